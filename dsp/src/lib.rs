@@ -1,0 +1,11 @@
+//! Samples in and out: pulses, their detector, the OFDM modem and a channel model.
+//!
+//! The crate does no I/O and knows nothing of the protocol.
+
+pub mod channel;
+pub mod detector;
+pub mod modem;
+pub mod pulse;
+
+/// One complex baseband sample.
+pub type Sample = num_complex::Complex32;

@@ -1,0 +1,1 @@
+//! START and END pulses.

@@ -1,0 +1,4 @@
+//! The simulators.
+
+mod events;
+mod iq;
