@@ -1,0 +1,68 @@
+//! Turns the backlog into a demand. Each change costs the network some frames of rescheduling, so
+//! there are three levels, taken quickly on the way up and slowly on the way down.
+
+/// The automatic demand of a node with little to send.
+pub const IDLE_DEMAND: u16 = 5;
+/// One busy node among three idle ones gets 100 / 119 of the frame at δ = 1.
+const LEVELS: [u16; 3] = [IDLE_DEMAND, 20, 100];
+
+const TURNS_TO_RISE: u32 = 2;
+const TURNS_TO_FALL: u32 = 20;
+/// The turns that the schedule is given to follow a rise.
+const TURNS_TO_SETTLE: u32 = 5;
+
+#[derive(Debug, Default)]
+pub(super) struct AutoDemand {
+    level: usize,
+    short_turns: u32,
+    settling_turns: u32,
+    /// The turns since the need last came near the slot's size, and their summed load.
+    slack_turns: u32,
+    slack_load: f64,
+}
+
+impl AutoDemand {
+    pub(super) fn demand(&self) -> u16 {
+        LEVELS[self.level]
+    }
+
+    /// Takes the samples that the backlog needs and those that the turn offers.
+    pub(super) fn begin_turn(&mut self, need: f64, room: f64, frame: f64) {
+        self.settling_turns = self.settling_turns.saturating_sub(1);
+        self.short_turns = if need > room { self.short_turns + 1 } else { 0 }.min(TURNS_TO_RISE);
+        // A closed gate says nothing of the slot's size, so assume a small one.
+        let load = need / room.max(frame / 50.0);
+
+        if self.short_turns == TURNS_TO_RISE && self.settling_turns == 0 {
+            // With no room at all even a small need must raise the demand, but only by one step.
+            let level = self.level_for(2.0 * load).max(1);
+            if level > self.level {
+                *self = Self {
+                    level,
+                    settling_turns: TURNS_TO_SETTLE,
+                    ..Self::default()
+                };
+            }
+        }
+        if need > room / 2.0 {
+            (self.slack_turns, self.slack_load) = (0, 0.0);
+            return;
+        }
+        self.slack_turns += 1;
+        self.slack_load += load;
+        if self.slack_turns == TURNS_TO_FALL {
+            let mean_load = self.slack_load / f64::from(TURNS_TO_FALL);
+            *self = Self {
+                level: self.level_for(2.0 * mean_load).min(self.level),
+                ..Self::default()
+            };
+        }
+    }
+
+    /// The lowest level that is `factor` times the present one.
+    fn level_for(&self, factor: f64) -> usize {
+        let wanted = factor * f64::from(self.demand());
+        let enough = LEVELS.iter().position(|&level| f64::from(level) >= wanted);
+        enough.unwrap_or(LEVELS.len() - 1)
+    }
+}

@@ -1,0 +1,186 @@
+//! Fills a slot: decides whom each burst is for, at what rate, and which acknowledgements it takes.
+
+use super::{BROADCAST, Link, Peer, wire};
+use crate::{LocalTime, NodeId};
+
+/// How often an acknowledgement is sent in one turn. The first copy goes ahead of any data that
+/// cannot carry it; the second takes its chance.
+pub(super) const ACK_COPIES: u8 = 2;
+/// Long enough that the preamble costs little, short enough that one error costs little.
+const BURST_SAMPLES: f64 = 16_000.0;
+/// From this many tries on, each further one is a rate slower.
+const TRIES_AT_FULL_RATE: u8 = 3;
+/// The smallest burst that can carry any fragment.
+const MIN_DATA_BURST: usize = wire::HEADER_LEN + wire::SECTION_LEN + 2 * wire::PARTIAL_LEN;
+
+impl Link {
+    /// Opens a turn with `data_samples` of air, in which data may go to `receivers`.
+    pub fn begin_turn(
+        &mut self,
+        now: LocalTime,
+        data_samples: usize,
+        receivers: impl IntoIterator<Item = NodeId>,
+    ) {
+        for peer in self.peers.values_mut() {
+            peer.up = false;
+        }
+        for id in receivers {
+            self.add_peer(id);
+            self.peers.entry(id).and_modify(|peer| peer.up = true);
+        }
+
+        let counters = &mut self.inbox.counters;
+        let (mut need, mut safe_need) = (0.0, 0.0);
+        for (&id, peer) in &mut self.peers {
+            peer.sender.queue.expire(now, counters);
+            peer.sender.begin_turn(&mut peer.rates, counters);
+            peer.rates.begin_turn();
+            let stream = self.streams.get_mut(&(id, self.config.id));
+            let wanted = stream.is_some_and(|(stream, _)| stream.begin_turn());
+            peer.acks_due = match peer.acks_due {
+                ACK_COPIES => ACK_COPIES,
+                _ => u8::from(wanted),
+            };
+            if peer.up {
+                let backlog = peer.sender.backlog();
+                need += self.config.samples_for(backlog, peer.rates.best());
+                safe_need += self.config.samples_for(backlog, peer.rates.safe());
+            }
+        }
+        self.broadcast.queue.expire(now, counters);
+        let broadcast = (self.broadcast_rate()).map_or(0.0, |rate| {
+            self.config.samples_for(self.broadcast.backlog(), rate)
+        });
+
+        let room = data_samples as f64;
+        self.unhurried = safe_need + broadcast <= room / 2.0;
+        self.demand
+            .begin_turn(need + broadcast, room, self.config.frame);
+    }
+
+    /// Writes the next burst to `out` and returns the index of its rate, or `None` if there is
+    /// nothing to send or no room for it. `capacity` gives the bytes that fit at a rate.
+    pub fn poll_burst(
+        &mut self,
+        now: LocalTime,
+        capacity: impl Fn(usize) -> usize,
+        out: &mut Vec<u8>,
+    ) -> Option<usize> {
+        let data = self.next_data(&capacity);
+        let urgent = self.ack_rate(ACK_COPIES, data.map(|(_, rate)| rate), &capacity);
+        let (to, rate) = match (data, urgent) {
+            (_, Some(rate)) => (None, rate),
+            (Some((to, rate)), None) => (Some(to), rate),
+            (None, None) => (None, self.ack_rate(1, None, &capacity)?),
+        };
+        let longest = BURST_SAMPLES / self.config.samples_for(1, rate);
+        let limit = capacity(rate).min(longest as usize);
+
+        out.clear();
+        wire::write_header(self.config.network, self.config.id, out);
+        self.write_acks(rate, limit, out);
+        if let Some(to) = to {
+            self.write_data(now, to, rate, limit, out);
+        }
+        if out.len() == wire::HEADER_LEN {
+            out.clear();
+            return None;
+        }
+        self.inbox.counters.bursts_sent += 1;
+        Some(rate)
+    }
+
+    /// The destination that has had the least air, and its rate.
+    fn next_data(&self, capacity: impl Fn(usize) -> usize) -> Option<(NodeId, usize)> {
+        let unicast = (self.peers.iter())
+            .filter(|(_, peer)| peer.up)
+            .map(|(&id, peer)| (id, &peer.sender, self.data_rate(peer)));
+        let broadcast = (self.broadcast_rate()).map(|rate| (BROADCAST, &self.broadcast, rate));
+        unicast
+            .chain(broadcast)
+            .filter(|(_, sender, rate)| sender.is_ready() && capacity(*rate) >= MIN_DATA_BURST)
+            .min_by(|a, b| a.1.airtime.total_cmp(&b.1.airtime))
+            .map(|(to, _, rate)| (to, rate))
+    }
+
+    fn data_rate(&self, peer: &Peer) -> usize {
+        if let Some(rate) = self.config.fixed_rate {
+            return rate;
+        }
+        // A backlog that came in after the turn began must not crawl either.
+        let safe = peer.rates.safe();
+        let is_light = self.config.samples_for(peer.sender.queue.bytes(), safe) < BURST_SAMPLES;
+        let rate = if self.unhurried && is_light {
+            safe
+        } else if peer.acks_due > 0 || peer.sender.tries() > 1 {
+            peer.rates.best()
+        } else {
+            peer.rates.best_or_probe()
+        };
+        rate.saturating_sub(
+            peer.sender
+                .tries()
+                .saturating_sub(TRIES_AT_FULL_RATE)
+                .into(),
+        )
+    }
+
+    /// A rate that is safe for every receiver, if there is one to hear it.
+    fn broadcast_rate(&self) -> Option<usize> {
+        let receivers = self.peers.values().filter(|peer| peer.up);
+        receivers.map(|peer| peer.rates.safe()).min()
+    }
+
+    /// The rate for a burst of acknowledgements alone, if any with `copies` due cannot ride on
+    /// data at `data_rate`.
+    fn ack_rate(
+        &self,
+        copies: u8,
+        data_rate: Option<usize>,
+        capacity: impl Fn(usize) -> usize,
+    ) -> Option<usize> {
+        let fits = |&rate: &usize| capacity(rate) > wire::HEADER_LEN + wire::ACK_LEN;
+        (self.peers.values())
+            .filter(|peer| peer.up && peer.acks_due >= copies)
+            .filter(|peer| data_rate.is_none_or(|rate| rate > peer.rates.best()))
+            .filter_map(|peer| (peer.rates.safe()..=peer.rates.best()).find(fits))
+            .min()
+    }
+
+    fn write_acks(&mut self, rate: usize, limit: usize, out: &mut Vec<u8>) {
+        let mut due: Vec<_> = (self.peers.iter_mut())
+            .filter(|(_, peer)| peer.up && peer.acks_due > 0 && rate <= peer.rates.best())
+            .collect();
+        due.sort_by_key(|(_, peer)| std::cmp::Reverse(peer.acks_due));
+        for (&id, peer) in due {
+            let snr_db = peer.rates.heard_db().unwrap_or_default();
+            match self.streams.get(&(id, self.config.id)) {
+                Some((stream, _)) if stream.write_ack(snr_db, limit, out) => peer.acks_due -= 1,
+                Some(_) => return,
+                None => peer.acks_due = 0,
+            }
+        }
+    }
+
+    fn write_data(
+        &mut self,
+        now: LocalTime,
+        to: NodeId,
+        rate: usize,
+        limit: usize,
+        out: &mut Vec<u8>,
+    ) {
+        let (sender, rates) = match self.peers.get_mut(&to) {
+            Some(peer) => (&mut peer.sender, Some(&mut peer.rates)),
+            None => (&mut self.broadcast, None),
+        };
+        if sender.write_section(now, rate, limit, out, &mut self.inbox.counters) {
+            // A destination earns no credit while it is idle.
+            self.served_airtime = self.served_airtime.max(sender.airtime);
+            sender.airtime = self.served_airtime + self.config.samples_for(out.len(), rate);
+            if let Some(rates) = rates {
+                rates.handle_sent(rate);
+            }
+        }
+    }
+}
