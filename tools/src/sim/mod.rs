@@ -1,4 +1,8 @@
-//! The simulators.
+//! The simulators, and the code that measures them.
 
-mod events;
-mod iq;
+pub(crate) mod events;
+pub(crate) mod iq;
+pub(crate) mod measure;
+mod outcome;
+
+pub(crate) use self::outcome::{NodeOutcome, NodeSnapshot, Outcome, Snapshot};

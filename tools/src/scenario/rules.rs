@@ -1,0 +1,146 @@
+//! The rules that refuse a scenario that cannot work.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use lampyrd::config::NetworkConfig;
+
+use super::file::{File, VERSION};
+use super::nodes::key_of;
+use super::{Fault, Scenario, require};
+use crate::predict::Graph;
+
+const MAX_FRAMES: u32 = 100_000_000;
+
+pub(super) fn within<T: PartialOrd + Display>(
+    value: Option<T>,
+    range: RangeInclusive<T>,
+    key: impl FnOnce() -> String,
+) -> Result<(), Fault> {
+    let reason = format_args!("must be from {} to {}", range.start(), range.end());
+    require(
+        value.is_none_or(|value| range.contains(&value)),
+        key,
+        reason,
+    )
+}
+
+/// The checks that need no nodes.
+pub(super) fn check_run(file: &File, network: &NetworkConfig) -> Result<(), Fault> {
+    let reason = format_args!(
+        "this Lampyr reads scenarios of version {VERSION}; upgrade it to read later ones"
+    );
+    require(file.version == VERSION, || "version".into(), reason)?;
+    within(Some(file.frames), 1..=MAX_FRAMES, || "frames".into())?;
+    require(
+        network.frame.seconds() > 0.0,
+        || "frame".into(),
+        "must be longer than 0, such as \"100ms\"",
+    )
+}
+
+pub(super) fn check(scenario: &Scenario, file: &File) -> Result<(), Fault> {
+    if scenario.ideal.is_some() {
+        check_laws(&scenario.network)?;
+    } else {
+        check_radios(scenario, file)?;
+    }
+    check_refractory(scenario)?;
+    check_first_slots(scenario, file)
+}
+
+/// The ideal setting has no beacons to fit and nothing to keep safe, so only the laws limit it.
+fn check_laws(network: &NetworkConfig) -> Result<(), Fault> {
+    let (alpha, beta, delta) = (
+        network.sync.alpha,
+        network.schedule.beta,
+        network.schedule.delta,
+    );
+    require(
+        alpha > -1.0 && alpha <= 100.0,
+        || "sync.alpha".into(),
+        "must be above -1 and at most 100",
+    )?;
+    require(
+        beta > 0.0 && beta <= 1.0,
+        || "schedule.beta".into(),
+        "must be above 0 and at most 1",
+    )?;
+    require(
+        delta > 0.0 && delta <= 1e6,
+        || "schedule.delta".into(),
+        "must be above 0 and at most 1e6",
+    )
+}
+
+fn check_radios(scenario: &Scenario, file: &File) -> Result<(), Fault> {
+    for node in &scenario.nodes {
+        let reason = "only the ideal setting takes it; add an [ideal] table or remove the key";
+        require(
+            node.phase.is_none(),
+            || key_of(file, node.id, "phase"),
+            reason,
+        )?;
+        node.mac.validate().map_err(|error| {
+            let key = match error.key.trim_start_matches("radio.") {
+                name @ ("id" | "demand" | "slot" | "lead") => key_of(file, node.id, name),
+                key => key.into(),
+            };
+            (key, error.reason)
+        })?;
+    }
+    Ok(())
+}
+
+/// The paper's condition: an echo of a node's own firing must fall inside the refractory period,
+/// and of two nodes that are apart at least one must hear the other outside it.
+fn check_refractory(scenario: &Scenario) -> Result<(), Fault> {
+    let refractory = scenario.network.sync.refractory;
+    let allowed = scenario.refractory_range();
+    let reason = if allowed.is_empty() {
+        return Err((
+            "frame".into(),
+            "too short for the longest link, whose round trip takes over half of it".into(),
+        ));
+    } else {
+        format!(
+            "must be at least {:.3e} (twice the longest link delay) and below {:.6} (half a frame plus the shortest), in frames",
+            allowed.start, allowed.end
+        )
+    };
+    require(
+        allowed.contains(&refractory),
+        || "sync.refractory".into(),
+        reason,
+    )
+}
+
+fn check_first_slots(scenario: &Scenario, file: &File) -> Result<(), Fault> {
+    if scenario.nodes.iter().all(|node| node.mac.slot.is_none()) {
+        return Ok(());
+    }
+    let conflicts = Graph::hearing(scenario, 0.0).conflicts(scenario);
+    for (index, node) in scenario.nodes.iter().enumerate() {
+        for other in conflicts
+            .neighbors(index)
+            .iter()
+            .filter(|&&other| other < index)
+        {
+            let other = &scenario.nodes[*other];
+            if let (Some(a), Some(b)) = (node.mac.slot, other.mac.slot) {
+                let inside =
+                    |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).rem_euclid(1.0) < b[1] - b[0] - 1e-12;
+                let reason = format_args!(
+                    "overlaps the slot of node {}, {b:?}, with which it must not share air; move one, or leave it out",
+                    other.id
+                );
+                require(
+                    !inside(a, b) && !inside(b, a),
+                    || key_of(file, node.id, "slot"),
+                    reason,
+                )?;
+            }
+        }
+    }
+    Ok(())
+}
