@@ -1,0 +1,78 @@
+//! From a symbol's carrier values to the soft bits of the mother code.
+
+use super::code::{MAX_PLANES, MOTHER_BITS, placement};
+use super::grid::{CARRIERS, DATA, FFT_LEN, Spectrum, USED};
+use super::phasor::{phasor, round_to_i16};
+use super::rates::Mcs;
+use super::tracker::Drift;
+use super::viterbi::SOFT_LIMIT;
+
+/// The soft value of the least sure bit of a clean point on a carrier of average strength.
+const SOFT_UNIT: f32 = 32.0;
+
+/// Demaps the symbols of one scheme on one channel.
+pub(super) struct Demapper {
+    mcs: Mcs,
+    /// The conjugate of the channel. Not dividing by it leaves faded carriers their small weight.
+    matched: Spectrum,
+    /// Half the distance between constellation points after `matched`.
+    half_spacing: [f32; DATA],
+    /// Punctured bits are never written, and so stay unknown.
+    soft: [[i16; 2]; MOTHER_BITS / 2],
+}
+
+impl Demapper {
+    #[inline(always)]
+    pub(super) fn new(mcs: Mcs, channel: &Spectrum) -> Self {
+        let unit = SOFT_UNIT * USED as f32 / channel.energy();
+        let scale = unit / mcs.half_spacing();
+        Self {
+            mcs,
+            matched: Spectrum::from_fn(|lane| channel.at(lane).conj() * scale),
+            half_spacing: std::array::from_fn(|lane| unit * channel.at(lane).norm_sqr()),
+            soft: [[0; 2]; MOTHER_BITS / 2],
+        }
+    }
+
+    /// The two soft bits of each data bit in the symbol.
+    #[inline(always)]
+    pub(super) fn demap(&mut self, received: &Spectrum, drift: Drift) -> &[[i16; 2]] {
+        let slope = drift.delay / FFT_LEN as f32;
+        let mut points = Spectrum::ZERO;
+        for (lane, &carrier) in CARRIERS[..DATA].iter().enumerate() {
+            let back = phasor(slope * carrier as f32 - drift.phase);
+            let point = received.at(lane) * self.matched.at(lane) * back;
+            points.re[lane] = point.re;
+            points.im[lane] = point.im;
+        }
+
+        let per_axis = self.mcs.bits_per_carrier().div_ceil(2).min(MAX_PLANES / 2);
+        let soft = self.soft.as_flattened_mut();
+        let axes = placement(self.mcs).chunks(per_axis);
+        for (planes, levels) in axes.zip([&mut points.re, &mut points.im]) {
+            // A bit's soft value is the distance to its nearest boundary. Folding the axis at
+            // that boundary brings the next plane's boundaries to zero.
+            let mut midpoint = drift.gain * (1 << (per_axis - 1)) as f32;
+            for plane in planes {
+                let mut values = [0; DATA];
+                for lane in 0..DATA {
+                    values[lane] = quantise(levels[lane]);
+                    levels[lane] = midpoint * self.half_spacing[lane] - levels[lane].abs();
+                }
+                for (&bit, value) in plane.iter().zip(values) {
+                    soft[usize::from(bit) % MOTHER_BITS] = value;
+                }
+                midpoint /= 2.0;
+            }
+        }
+        &self.soft[..8 * self.mcs.bytes_per_symbol()]
+    }
+}
+
+/// Comparisons, unlike `clamp`, also bring NaN into range.
+#[inline(always)]
+fn quantise(value: f32) -> i16 {
+    const LIMIT: f32 = SOFT_LIMIT as f32;
+    let value = if value < LIMIT { value } else { LIMIT };
+    round_to_i16(if value > -LIMIT { value } else { -LIMIT })
+}

@@ -1,0 +1,124 @@
+//! The time and frequency grid: symbol lengths, carriers, and the values a receiver knows beforehand.
+
+pub(super) const FFT_LEN: usize = 128;
+/// The cyclic prefix, in samples.
+pub(super) const PREFIX: usize = 12;
+pub(super) const SYMBOL: usize = FFT_LEN + PREFIX;
+/// Samples before the payload: the training symbol and the header symbol.
+pub(super) const HEAD: usize = 2 * SYMBOL;
+
+pub(super) const DATA: usize = 96;
+pub(super) const PILOTS: usize = 6;
+pub(super) const USED: usize = DATA + PILOTS;
+/// `USED` rounded up to whole vectors. The spare lanes hold zeros.
+pub(super) const LANES: usize = 104;
+/// The outermost carrier. Carrier 0 stays empty, because the sender's oscillator leaks there.
+pub(super) const EDGE: i32 = USED as i32 / 2;
+
+/// The carrier of each lane: data in rising order, then pilots.
+///
+/// The pilots avoid carriers -7 to 7, where a carrier offset can put the receiver's DC.
+pub(super) const CARRIERS: [i32; LANES] = {
+    let mut carriers = [0; LANES];
+    let (mut data, mut pilot) = (0, DATA);
+    let mut carrier = -EDGE;
+    while carrier <= EDGE {
+        if matches!(carrier.abs(), 11 | 28 | 45) {
+            carriers[pilot] = carrier;
+            pilot += 1;
+        } else if carrier != 0 {
+            carriers[data] = carrier;
+            data += 1;
+        }
+        carrier += 1;
+    }
+    carriers
+};
+
+/// The training symbol: a Rudin-Shapiro sequence across the carriers, for its low peak power.
+pub(super) const TRAINING: [f32; LANES] = {
+    let mut values = [0.0; LANES];
+    let mut lane = 0;
+    while lane < USED {
+        let n = (CARRIERS[lane] + EDGE) as u32;
+        values[lane] = sign((n & (n >> 1)).count_ones());
+        lane += 1;
+    }
+    values
+};
+
+/// The transform bin that holds a lane.
+#[inline(always)]
+pub(super) fn bin(lane: usize) -> usize {
+    CARRIERS[lane] as usize % FFT_LEN
+}
+
+/// The level that carries the lowest bit of `bit`: +1 for 0 and -1 for 1.
+#[inline(always)]
+pub(super) const fn sign(bit: u32) -> f32 {
+    1.0 - 2.0 * (bit & 1) as f32
+}
+
+/// The pilots of a symbol, the header being symbol 0. They vary so as to leave no spectral lines.
+#[inline(always)]
+pub(super) fn pilots(symbol: usize) -> [f32; PILOTS] {
+    let bits = (symbol as u32 + 1).wrapping_mul(0x9e37_79b9);
+    let bits = (bits ^ (bits >> 15)).wrapping_mul(0x9e37_79b9) >> 26;
+    std::array::from_fn(|pilot| sign(bits >> pilot))
+}
+
+/// A complex value for each lane, the parts kept apart so that loops over them vectorise.
+#[derive(Clone, Copy)]
+pub(super) struct Spectrum {
+    pub(super) re: [f32; LANES],
+    pub(super) im: [f32; LANES],
+}
+
+impl Spectrum {
+    pub(super) const ZERO: Self = Self {
+        re: [0.0; LANES],
+        im: [0.0; LANES],
+    };
+
+    #[inline(always)]
+    pub(super) fn from_fn(value: impl Fn(usize) -> crate::Sample) -> Self {
+        let mut spectrum = Self::ZERO;
+        for lane in 0..LANES {
+            let value = value(lane);
+            spectrum.re[lane] = value.re;
+            spectrum.im[lane] = value.im;
+        }
+        spectrum
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&self, lane: usize) -> crate::Sample {
+        crate::Sample::new(self.re[lane], self.im[lane])
+    }
+
+    /// The sum of `self` times the conjugate of `other`.
+    #[inline(always)]
+    pub(super) fn correlate(&self, other: &Self) -> crate::Sample {
+        crate::Sample::new(
+            dot(&self.re, &other.re) + dot(&self.im, &other.im),
+            dot(&self.im, &other.re) - dot(&self.re, &other.im),
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn energy(&self) -> f32 {
+        dot(&self.re, &self.re) + dot(&self.im, &self.im)
+    }
+}
+
+/// A dot product in eight running sums, an order that vector code can keep.
+#[inline(always)]
+pub(super) fn dot(a: &[f32; LANES], b: &[f32; LANES]) -> f32 {
+    let mut sums = [0.0; 8];
+    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
+        for i in 0..8 {
+            sums[i] += a[i] * b[i];
+        }
+    }
+    sums.iter().sum()
+}

@@ -1,0 +1,140 @@
+//! The modulation and coding schemes, and how long their bursts are.
+
+use std::fmt;
+
+use super::framing::TRAILER_BYTES;
+use super::grid::{DATA, HEAD, SYMBOL};
+
+/// The most payload bytes one burst can carry.
+pub const MAX_BURST_BYTES: usize = (1 << 14) - 1;
+
+struct Scheme {
+    name: &'static str,
+    bits_per_carrier: usize,
+    /// The code rate is `period / (period + 1)`.
+    period: usize,
+    threshold_db: f32,
+}
+
+const fn scheme(
+    name: &'static str,
+    bits_per_carrier: usize,
+    period: usize,
+    threshold_db: f32,
+) -> Scheme {
+    Scheme {
+        name,
+        bits_per_carrier,
+        period,
+        threshold_db,
+    }
+}
+
+const SCHEMES: [Scheme; 8] = [
+    scheme("BPSK 1/2", 1, 1, 0.5),
+    scheme("QPSK 1/2", 2, 1, 3.5),
+    scheme("QPSK 3/4", 2, 3, 6.0),
+    scheme("16-QAM 1/2", 4, 1, 9.0),
+    scheme("16-QAM 3/4", 4, 3, 12.5),
+    scheme("64-QAM 2/3", 6, 2, 16.5),
+    scheme("64-QAM 3/4", 6, 3, 18.0),
+    scheme("64-QAM 5/6", 6, 5, 19.5),
+];
+
+/// A modulation and coding scheme. A greater one is faster and needs a better signal.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Mcs(u8);
+
+impl Mcs {
+    /// Every scheme, slowest first.
+    pub const ALL: &'static [Self] = &[
+        Self(0),
+        Self(1),
+        Self(2),
+        Self(3),
+        Self(4),
+        Self(5),
+        Self(6),
+        Self(7),
+    ];
+
+    /// BPSK at code rate 1/2, the most robust scheme.
+    pub const LOWEST: Self = Self(0);
+
+    /// The scheme's place in [`Mcs::ALL`].
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The scheme at this place in [`Mcs::ALL`].
+    pub fn from_index(index: usize) -> Option<Self> {
+        Self::ALL.get(index).copied()
+    }
+
+    /// Payload bits a sample in a long burst, net of coding, pilots and cyclic prefix.
+    pub fn bits_per_sample(self) -> f64 {
+        (8 * self.bytes_per_symbol()) as f64 / SYMBOL as f64
+    }
+
+    /// The SNR from which at most a tenth of 1,500-byte bursts are lost in white noise.
+    pub fn threshold_db(self) -> f32 {
+        self.scheme().threshold_db
+    }
+
+    const fn scheme(self) -> &'static Scheme {
+        &SCHEMES[self.index()]
+    }
+
+    pub(super) const fn bits_per_carrier(self) -> usize {
+        self.scheme().bits_per_carrier
+    }
+
+    /// Data bits in one period of the puncturing pattern, which sends one bit more.
+    pub(super) const fn period(self) -> usize {
+        self.scheme().period
+    }
+
+    pub(super) const fn bytes_per_symbol(self) -> usize {
+        DATA * self.bits_per_carrier() * self.period() / (self.period() + 1) / 8
+    }
+
+    /// Half the distance between neighbouring points of the unit-power constellation.
+    pub(super) fn half_spacing(self) -> f32 {
+        match self.bits_per_carrier() {
+            1 => 1.0,
+            bits => (1.5 / ((1 << bits) - 1) as f32).sqrt(),
+        }
+    }
+
+    pub(super) const fn payload_symbols(self, bytes: usize) -> usize {
+        bytes
+            .saturating_add(TRAILER_BYTES)
+            .div_ceil(self.bytes_per_symbol())
+    }
+}
+
+impl fmt::Display for Mcs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.scheme().name)
+    }
+}
+
+impl fmt::Debug for Mcs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// The samples in a burst that carries `bytes` of payload.
+pub const fn burst_len(mcs: Mcs, bytes: usize) -> usize {
+    mcs.payload_symbols(bytes)
+        .saturating_mul(SYMBOL)
+        .saturating_add(HEAD)
+}
+
+/// The most payload bytes that one burst of at most `samples` can carry; 0 if no burst fits.
+pub fn capacity(mcs: Mcs, samples: usize) -> usize {
+    (samples.saturating_sub(HEAD) / SYMBOL * mcs.bytes_per_symbol())
+        .saturating_sub(TRAILER_BYTES)
+        .min(MAX_BURST_BYTES)
+}

@@ -1,0 +1,129 @@
+//! A matched filter that proposes places where a training symbol may start.
+
+use std::sync::Arc;
+
+use rustfft::{Fft, FftPlanner};
+
+use super::grid::{FFT_LEN, HEAD, SYMBOL};
+use super::modulator::{Synthesis, training_symbol};
+use super::phasor::phasor;
+use super::transform::Level;
+use crate::Sample;
+
+/// When [`Demodulator::find`](super::Demodulator::find) finds nothing, a burst may still start in
+/// this many of the last samples: search them again with what follows.
+pub const SEARCH_OVERLAP: usize = HEAD + 32;
+
+const BLOCK: usize = 1024;
+/// Neighbouring delays whose power is pooled, since echoes and fractional delays spread it.
+const POOL: usize = 4;
+/// The starts that one block tries.
+pub(super) const STRIDE: usize = BLOCK - SYMBOL - POOL;
+/// The share of the received energy that the pool must hold. Noise puts 0.03 there and passes
+/// about once in 10,000 samples; a burst at 0 dB puts 0.6.
+const THRESHOLD: f32 = 0.14;
+
+pub(super) struct Search {
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    scratch: Vec<Sample>,
+    training: Vec<Sample>,
+    /// The conjugate spectrum of the training symbol as it arrives at offset `cfo`.
+    template: Vec<Sample>,
+    cfo: f64,
+    block: Vec<Sample>,
+    /// The energy of the block before each sample.
+    energy: Vec<f32>,
+    /// For each start, the share of the energy that matches the training symbol.
+    scores: Vec<f32>,
+}
+
+impl Search {
+    pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
+        let forward = planner.plan_fft_forward(BLOCK);
+        let inverse = planner.plan_fft_inverse(BLOCK);
+        let scratch = forward
+            .get_inplace_scratch_len()
+            .max(inverse.get_inplace_scratch_len());
+        let mut training = Vec::new();
+        Synthesis::new(planner).append(&training_symbol(), &mut training);
+        Self {
+            forward,
+            inverse,
+            scratch: vec![Sample::ZERO; scratch],
+            training,
+            template: vec![Sample::ZERO; BLOCK],
+            cfo: f64::NAN,
+            block: vec![Sample::ZERO; BLOCK],
+            energy: vec![0.0; BLOCK + 1],
+            scores: vec![0.0; STRIDE + POOL],
+        }
+    }
+
+    #[inline(always)]
+    fn tune(&mut self, cfo: f64) {
+        // An error of a hundredth of a carrier does not show in the scores.
+        if (cfo - self.cfo).abs() < 0.01 / FFT_LEN as f64 {
+            return;
+        }
+        self.cfo = cfo;
+        self.template.fill(Sample::ZERO);
+        let scale = 1.0 / (BLOCK as f32 * (SYMBOL as f32).sqrt());
+        for (n, (out, sample)) in self.template.iter_mut().zip(&self.training).enumerate() {
+            *out = sample * phasor(cfo as f32 * n as f32) * scale;
+        }
+        self.forward
+            .process_with_scratch(&mut self.template, &mut self.scratch);
+        for bin in &mut self.template {
+            *bin = bin.conj();
+        }
+    }
+
+    /// Scores the first [`STRIDE`] starts in `samples`.
+    #[inline(always)]
+    pub(super) fn scan(&mut self, samples: &[Sample], cfo: f64) {
+        let samples = &samples[..samples.len().min(BLOCK)];
+        let Some(level) = Level::measure(samples) else {
+            self.scores.fill(0.0);
+            return;
+        };
+        self.tune(cfo);
+        for (out, &sample) in self.block.iter_mut().zip(samples) {
+            *out = level.apply(sample);
+        }
+        self.block[samples.len()..].fill(Sample::ZERO);
+        let mut total = 0.0;
+        for (energy, sample) in self.energy[1..].iter_mut().zip(&self.block) {
+            total += sample.norm_sqr();
+            *energy = total;
+        }
+
+        self.forward
+            .process_with_scratch(&mut self.block, &mut self.scratch);
+        for (bin, template) in self.block.iter_mut().zip(&self.template) {
+            *bin *= template;
+        }
+        self.inverse
+            .process_with_scratch(&mut self.block, &mut self.scratch);
+
+        let spans = self.energy.iter().zip(&self.energy[SYMBOL..]);
+        for ((score, matched), (before, after)) in
+            self.scores.iter_mut().zip(&self.block).zip(spans)
+        {
+            // The constant keeps rounding error in silence from scoring.
+            *score = matched.norm_sqr() / (after - before + 1e-3);
+        }
+    }
+
+    /// The first likely start in the scanned block at or after `from`.
+    #[inline(always)]
+    pub(super) fn candidate(&self, from: usize) -> Option<usize> {
+        let scores = self.scores.get(from..)?;
+        let first = scores
+            .array_windows::<POOL>()
+            .position(|pool| pool.iter().sum::<f32>() > THRESHOLD)?;
+        let nearby = first..scores.len().min(first + 2 * POOL);
+        let peak = nearby.max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
+        Some(from + peak)
+    }
+}
