@@ -1,0 +1,176 @@
+//! The third stage: a maximum-likelihood fit of paths, carrier offset and DC to one pulse.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use super::history::History;
+use super::kernels::{self, Isa};
+use super::pair::Guess;
+use super::paths::{PathFinder, Template, fill_phasors};
+use super::transform::Transform;
+use super::{Detection, Geometry, quality};
+use crate::Sample;
+use crate::pulse::{PulseKind, PulseShape};
+
+const MAX_PASSES: usize = 4;
+
+/// The fit is repeated while correcting the offset and DC removes this part of the residual.
+const WORTH_A_PASS: f32 = 0.1;
+
+/// Samples at either end of a pulse that are left out of the residual: there the pulse is faint,
+/// and the filtered edge of the burst next to it is not.
+const EDGE: usize = 8;
+
+/// The highest SNR reported, near the precision of `f32` samples.
+const MAX_SNR: f32 = 1e10;
+
+/// A pulse that passed every test.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Hit {
+    pub(super) detection: Detection,
+    pub(super) score: f32,
+}
+
+pub(super) struct Fitter {
+    geometry: Geometry,
+    transform: Transform,
+    /// START, then END.
+    templates: [Template; 2],
+    finder: PathFinder,
+    window: Vec<Sample>,
+    /// What takes the carrier offset out of `window`.
+    rotation: Vec<Sample>,
+    /// `window` without DC and carrier offset, then zeros.
+    centred: Vec<Sample>,
+    spectrum: Vec<Sample>,
+    model: Vec<Sample>,
+    residual: Vec<Sample>,
+}
+
+impl Fitter {
+    pub(super) fn new(shape: &PulseShape, isa: Isa) -> Self {
+        let geometry = Geometry::new(shape);
+        let len = (shape.len() + 2 * geometry.spread).next_multiple_of(8);
+        let mut transform = Transform::new(
+            (len + 64).next_multiple_of(shape.len().next_power_of_two() / 4),
+            isa,
+        );
+        Self {
+            geometry,
+            templates: [PulseKind::Start, PulseKind::End]
+                .map(|kind| Template::new(&shape.samples(kind), &mut transform)),
+            finder: PathFinder::new(&transform),
+            window: vec![Sample::ZERO; len],
+            rotation: vec![Sample::ZERO; len],
+            centred: transform.buffer(),
+            spectrum: transform.buffer(),
+            model: transform.buffer(),
+            residual: transform.buffer(),
+            transform,
+        }
+    }
+
+    pub(super) fn run(&mut self, history: &History, guess: Guess) -> Option<Hit> {
+        let Geometry { chirp, spread, .. } = self.geometry;
+        let len = 2 * chirp;
+        let origin = guess.start - spread as i64;
+        history.read_scaled(origin, &mut self.window);
+        let kind = usize::from(guess.kind == PulseKind::End);
+
+        let mut cfo = guess.cfo;
+        let mut dc = kernels::sum(&self.window[spread..spread + len]) / len as f32;
+        let mut pulse = 0..0;
+        for _ in 0..MAX_PASSES {
+            self.fit_paths(kind, cfo, dc);
+            let first = (self.finder.strongest().delay.round() as usize).min(2 * spread);
+            pulse = first..first + len;
+            let inner = pulse.start + EDGE..pulse.end - EDGE;
+            let before = self.set_residual(inner.clone());
+            cfo += self.take_out_offset(inner.clone());
+            dc += self.take_out_dc(inner.clone());
+            if kernels::energy(&self.residual[inner]) >= (1.0 - WORTH_A_PASS) * before {
+                break;
+            }
+        }
+
+        let template = &self.templates[kind];
+        self.transform.forward(&self.residual, &mut self.spectrum);
+        let colour = quality::colour(&self.spectrum, &template.density);
+        let score = quality::score(
+            &self.centred[pulse.clone()],
+            &self.model[pulse.clone()],
+            colour,
+        )?;
+
+        let signal = kernels::energy(&self.model) / len as f32;
+        let noise = kernels::energy(&self.residual) / (len - 2 * EDGE) as f32;
+        let path = self.finder.first_strong();
+        let timing_noise = quality::timing_noise(&self.residual[pulse]).max(signal / MAX_SNR);
+        let information = 2.0 * len as f32 * path.gain.norm_sqr() * template.bandwidth_sqr;
+        let detection = Detection {
+            kind: guess.kind,
+            sample: origin + path.delay.floor() as i64,
+            fraction: (path.delay - path.delay.floor()).min(1.0_f64.next_down()),
+            cfo,
+            snr_db: 10.0 * f64::from((signal / noise).min(MAX_SNR)).log10(),
+            timing_sigma: f64::from(timing_noise * colour / information).sqrt(),
+        };
+        Some(Hit { detection, score })
+    }
+
+    /// Sets `centred` and `model` for this carrier offset and DC.
+    fn fit_paths(&mut self, kind: usize, cfo: f64, dc: Sample) {
+        fill_phasors(0.0, -TAU * cfo, &mut self.rotation);
+        for ((out, x), turn) in self
+            .centred
+            .iter_mut()
+            .zip(&self.window)
+            .zip(&self.rotation)
+        {
+            *out = (x - dc) * turn;
+        }
+        self.transform.forward(&self.centred, &mut self.spectrum);
+        let (template, transform) = (&self.templates[kind], &mut self.transform);
+        let lags = 0..=2 * self.geometry.spread;
+        self.finder
+            .run(&self.spectrum, self.window.len(), template, lags, transform);
+        self.finder.model(template, transform, &mut self.model);
+    }
+
+    /// Sets `residual` to what the model leaves within `span`, and returns its energy.
+    fn set_residual(&mut self, span: Range<usize>) -> f32 {
+        self.residual.fill(Sample::ZERO);
+        for n in span.clone() {
+            self.residual[n] = self.centred[n] - self.model[n];
+        }
+        kernels::energy(&self.residual[span])
+    }
+
+    /// Removes from the residual what a small carrier offset explains, and returns that offset.
+    fn take_out_offset(&mut self, span: Range<usize>) -> f64 {
+        let centre = (span.start + span.end - 1) as f32 / 2.0;
+        let shape = |n: usize| self.model[n] * Sample::new(0.0, n as f32 - centre);
+        let (mut along, mut energy) = (0.0, f32::MIN_POSITIVE);
+        for n in span.clone() {
+            along += (self.residual[n] * shape(n).conj()).re;
+            energy += shape(n).norm_sqr();
+        }
+        let radians = along / energy;
+        for n in span {
+            self.residual[n] -= shape(n) * radians;
+        }
+        f64::from(radians) / TAU
+    }
+
+    /// Removes from the residual what DC explains, and returns that DC.
+    fn take_out_dc(&mut self, span: Range<usize>) -> Sample {
+        let terms = span
+            .clone()
+            .map(|n| self.residual[n] * self.rotation[n].conj());
+        let dc = terms.sum::<Sample>() / span.len() as f32;
+        for n in span {
+            self.residual[n] -= dc * self.rotation[n];
+        }
+        dc
+    }
+}

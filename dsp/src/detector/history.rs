@@ -1,0 +1,61 @@
+//! The recent samples, addressed by stream index.
+
+use super::kernels;
+use crate::Sample;
+
+pub(super) struct History {
+    samples: Vec<Sample>,
+    /// Stream index of `samples[0]`.
+    start: i64,
+}
+
+impl History {
+    /// `capacity` must be twice the most samples that are needed at once.
+    pub(super) fn new(capacity: usize) -> Self {
+        Self {
+            samples: Vec::with_capacity(capacity),
+            start: 0,
+        }
+    }
+
+    pub(super) fn restart_at(&mut self, index: i64) {
+        self.samples.clear();
+        self.start = index;
+    }
+
+    /// Index of the next sample.
+    pub(super) fn end(&self) -> i64 {
+        self.start + self.samples.len() as i64
+    }
+
+    pub(super) fn extend(&mut self, samples: &[Sample]) {
+        self.samples.extend_from_slice(samples);
+    }
+
+    pub(super) fn extend_silence(&mut self, len: usize) {
+        self.samples.resize(self.samples.len() + len, Sample::ZERO);
+    }
+
+    pub(super) fn tail_mut(&mut self, from: i64) -> &mut [Sample] {
+        &mut self.samples[(from - self.start) as usize..]
+    }
+
+    /// Allows the samples before `index` to be dropped.
+    pub(super) fn release_before(&mut self, index: i64) {
+        if index > self.start && 2 * self.samples.len() > self.samples.capacity() {
+            self.samples.drain(..(index - self.start) as usize);
+            self.start = index;
+        }
+    }
+
+    /// Fills `out` from index `from` on, scaled to a peak near 1, with zeros where nothing is held.
+    pub(super) fn read_scaled(&self, from: i64, out: &mut [Sample]) {
+        out.fill(Sample::ZERO);
+        let first = from.max(self.start);
+        let end = (from + out.len() as i64).min(self.end());
+        if first < end {
+            let held = &self.samples[(first - self.start) as usize..(end - self.start) as usize];
+            kernels::copy_scaled(held, &mut out[(first - from) as usize..]);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! The second stage: finds the down chirp that belongs to an up chirp, and from the two the
+//! carrier offset.
+//!
+//! Both matched filters show the same channel response, shifted against each other by the offset.
+//! Correlating the responses, not matching their peaks, keeps one path's up chirp from being paired
+//! with another path's down chirp.
+
+use std::f64::consts::TAU;
+
+use super::Geometry;
+use super::history::History;
+use super::kernels::{self, Isa};
+use super::screen::Trigger;
+use super::transform::Transform;
+use crate::Sample;
+use crate::pulse::{PulseKind, PulseShape};
+
+/// The least level of the down chirp, and of both together, that is worth a fit.
+const DOWN_LEVEL: f32 = 5.0;
+const PAIR_LEVEL: f32 = 22.0;
+
+/// A lag belongs to the channel response if it has this part of the peak's power and this level.
+const TAP_SHARE: f32 = 0.1;
+const TAP_LEVEL: f32 = 7.0;
+
+/// Where a pulse may be.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Guess {
+    pub(super) kind: PulseKind,
+    /// Stream index of its first sample, within a sample or two.
+    pub(super) start: i64,
+    pub(super) cfo: f64,
+}
+
+pub(super) struct Pairer {
+    isa: Isa,
+    geometry: Geometry,
+    slope: f64,
+    transform: Transform,
+    /// Filters and their outputs: up chirp, then down chirp.
+    filters: [Vec<Sample>; 2],
+    outputs: [Vec<Sample>; 2],
+    window: Vec<Sample>,
+    spectrum: Vec<Sample>,
+    product: Vec<Sample>,
+    /// Lags of the up chirp's response that stand out.
+    taps: Vec<usize>,
+}
+
+impl Pairer {
+    pub(super) fn new(shape: &PulseShape, isa: Isa) -> Self {
+        let geometry = Geometry::new(shape);
+        let mut transform = Transform::new((4 * geometry.chirp).next_power_of_two(), isa);
+        let start = shape.samples(PulseKind::Start);
+        let (up, down) = start.split_at(geometry.chirp);
+        Self {
+            isa,
+            geometry,
+            slope: shape.slope(),
+            filters: [up, down].map(|chirp| transform.matched_filter(chirp)),
+            outputs: [transform.buffer(), transform.buffer()],
+            window: transform.buffer(),
+            spectrum: transform.buffer(),
+            product: transform.buffer(),
+            transform,
+            taps: Vec::with_capacity(2 * geometry.spread + 1),
+        }
+    }
+
+    /// The END and the START, in order of time, that the trigger's chirp may be part of.
+    pub(super) fn run(&mut self, history: &History, trigger: Trigger) -> [Option<Guess>; 2] {
+        let Geometry { chirp, spread, .. } = self.geometry;
+        let centre = self.geometry.reach();
+        let window = &mut self.window[..2 * centre + chirp];
+        history.read_scaled(trigger.index - centre as i64, window);
+        self.transform.forward(&self.window, &mut self.spectrum);
+        for (filter, output) in self.filters.iter().zip(&mut self.outputs) {
+            self.product.copy_from_slice(&self.spectrum);
+            kernels::multiply(self.isa, &mut self.product, filter);
+            self.transform.inverse(&mut self.product, output);
+        }
+
+        let up = &self.outputs[0];
+        let noise = kernels::variance(&self.window[centre..centre + chirp]);
+        let least = (TAP_SHARE * up[centre].norm_sqr()).max(TAP_LEVEL * noise);
+        let stands_out = |&lag: &usize| lag.abs_diff(centre) <= 1 || up[lag].norm_sqr() > least;
+        self.taps.clear();
+        self.taps
+            .extend((centre - spread..=centre + spread).filter(stands_out));
+        [PulseKind::End, PulseKind::Start].map(|kind| self.guess(kind, trigger))
+    }
+
+    fn guess(&self, kind: PulseKind, trigger: Trigger) -> Option<Guess> {
+        let Geometry { chirp, split, .. } = self.geometry;
+        let [up, down] = &self.outputs;
+        let side = match kind {
+            PulseKind::Start => 1,
+            PulseKind::End => -1,
+        };
+        let moved =
+            |lag: usize, shift: isize| lag.wrapping_add_signed(side * chirp as isize + shift);
+        let correlation = |shift: isize| -> Sample {
+            let products = self
+                .taps
+                .iter()
+                .map(|&lag| down[moved(lag, shift)] * up[lag].conj());
+            products.sum()
+        };
+        let (shift, power) = (-(split as isize)..=split as isize)
+            .map(|shift| (shift, correlation(shift).norm_sqr()))
+            .max_by(|a, b| a.1.total_cmp(&b.1))?;
+
+        let up_energy: f32 = self.taps.iter().map(|&lag| up[lag].norm_sqr()).sum();
+        let down_start = moved(self.geometry.reach(), shift);
+        let noise = kernels::variance(&self.window[down_start..down_start + chirp]);
+        let level = power / (up_energy * noise);
+        let together = (level.sqrt() + trigger.level.sqrt()).powi(2) / 2.0;
+        if !(level >= DOWN_LEVEL && together >= PAIR_LEVEL) {
+            return None;
+        }
+
+        let [early, peak, late] = [-1, 0, 1].map(|step| correlation(shift + step));
+        let bend = 2.0 * peak.norm() - early.norm() - late.norm();
+        let fraction =
+            (0.5 * (late.norm() - early.norm()) / bend.max(f32::MIN_POSITIVE)).clamp(-0.5, 0.5);
+        let coarse = (shift as f64 + f64::from(fraction)) * self.slope / 2.0;
+        let cfo = self.sharpen(coarse, f64::from(peak.arg()) / TAU, side as f64);
+        let up_start = trigger.index + (cfo / self.slope).round() as i64;
+        let start = up_start + side.min(0) as i64 * chirp as i64;
+        Some(Guess { kind, start, cfo })
+    }
+
+    /// The down chirp's peak leads the up chirp's by `side·chirp·cfo + cfo²/slope` cycles. That
+    /// fixes the offset finely but only up to whole cycles, which `coarse` settles.
+    fn sharpen(&self, coarse: f64, cycles: f64, side: f64) -> f64 {
+        let distance = side * self.geometry.chirp as f64;
+        let error = cycles - (distance * coarse + coarse * coarse / self.slope);
+        coarse + (error - error.round()) / (distance + 2.0 * coarse / self.slope)
+    }
+}

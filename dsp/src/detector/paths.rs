@@ -1,0 +1,242 @@
+//! Splits a pulse's matched-filter output into paths, each with a fractional delay and a gain.
+//!
+//! Paths are added strongest first, and after each all are fitted again, so that one path's
+//! sidelobes do not pull on another's delay. The work is done on spectra, where a fractional delay
+//! is exact.
+
+use std::f64::consts::TAU;
+use std::ops::RangeInclusive;
+
+use num_complex::Complex64;
+
+use super::kernels;
+use super::transform::Transform;
+use crate::Sample;
+
+const MAX_PATHS: usize = 8;
+
+/// Power over noise that a further path needs. A false early path would be a gross timing error,
+/// so this is far above what noise reaches.
+const PATH_LEVEL: f32 = 22.0;
+
+/// Paths with less than this part of the strongest one's power are not modelled.
+const FAINT: f32 = 1e-3;
+
+/// Paths with at least this part of the strongest one's power (-12 dB) may set the time.
+const STRONG: f32 = 0.063;
+
+/// Paths closer than this many samples cannot be told apart and count as one.
+const RESOLUTION: f64 = 0.9;
+
+/// Delays count as settled once they move by less than this many samples.
+const SETTLED: f64 = 1e-3;
+
+const MAX_ROUNDS: usize = 12;
+
+const LANES: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Path {
+    /// Samples from the start of the window.
+    pub(super) delay: f64,
+    pub(super) gain: Sample,
+}
+
+/// One kind of pulse in the frequency domain.
+pub(super) struct Template {
+    pub(super) spectrum: Vec<Sample>,
+    /// Power in each bin. The sum is 1.
+    pub(super) density: Vec<f32>,
+    /// Mean square frequency, in radians per sample.
+    pub(super) bandwidth_sqr: f32,
+}
+
+impl Template {
+    pub(super) fn new(pulse: &[Sample], transform: &mut Transform) -> Self {
+        let spectrum = transform.spectrum_of(pulse);
+        let energy = kernels::energy(&spectrum);
+        let density: Vec<_> = spectrum.iter().map(|z| z.norm_sqr() / energy).collect();
+        let moments = density.iter().zip(bin_frequencies(density.len()));
+        Self {
+            bandwidth_sqr: moments.map(|(power, omega)| power * omega * omega).sum(),
+            spectrum,
+            density,
+        }
+    }
+}
+
+/// Radians per sample of each FFT bin.
+fn bin_frequencies(len: usize) -> impl Iterator<Item = f32> {
+    (0..len).map(move |bin| {
+        let cycles = bin as f64 / len as f64;
+        (TAU * (cycles - (cycles + 0.5).floor())) as f32
+    })
+}
+
+/// Fills `out`, whose length is a multiple of eight, with `exp(j·(phase + step·n))`.
+pub(super) fn fill_phasors(phase: f64, step: f64, out: &mut [Sample]) {
+    let narrow = |z: Complex64| Sample::new(z.re as f32, z.im as f32);
+    let turn = Complex64::cis(step);
+    let mut leap = Complex64::ONE;
+    let within: [Sample; LANES] = std::array::from_fn(|_| {
+        let next = leap * turn;
+        narrow(std::mem::replace(&mut leap, next))
+    });
+    let mut base = Complex64::cis(phase);
+    for group in out.as_chunks_mut::<LANES>().0 {
+        *group = within.map(|z| z * narrow(base));
+        base *= leap;
+    }
+}
+
+pub(super) struct PathFinder {
+    paths: Vec<Path>,
+    omega: Vec<f32>,
+    /// The cross spectrum less the paths found. Its sum over bins is a gain at delay 0.
+    rest: Vec<Sample>,
+    phasors: Vec<Sample>,
+    profile: Vec<Sample>,
+}
+
+impl PathFinder {
+    pub(super) fn new(transform: &Transform) -> Self {
+        Self {
+            paths: Vec::with_capacity(MAX_PATHS),
+            omega: bin_frequencies(transform.len()).collect(),
+            rest: transform.buffer(),
+            phasors: transform.buffer(),
+            profile: transform.buffer(),
+        }
+    }
+
+    /// Finds the paths with delays in `lags`, given the spectrum of `len` samples.
+    pub(super) fn run(
+        &mut self,
+        spectrum: &[Sample],
+        len: usize,
+        template: &Template,
+        lags: RangeInclusive<usize>,
+        transform: &mut Transform,
+    ) {
+        let scale = 1.0 / kernels::energy(&template.spectrum);
+        for ((rest, x), p) in self.rest.iter_mut().zip(spectrum).zip(&template.spectrum) {
+            *rest = x * p.conj() * scale;
+        }
+        self.paths.clear();
+        while self.paths.len() < MAX_PATHS {
+            self.phasors.copy_from_slice(&self.rest);
+            transform.inverse(&mut self.phasors, &mut self.profile);
+            let peak = (lags.clone())
+                .filter(|&lag| self.is_free(lag as f64, usize::MAX))
+                .map(|lag| (lag, self.profile[lag].norm_sqr()))
+                .max_by(|a, b| a.1.total_cmp(&b.1));
+            let Some((lag, power)) = peak else { break };
+            let noise = kernels::energy(&self.profile) / len as f32;
+            let least = (PATH_LEVEL * noise).max(FAINT * self.strongest().gain.norm_sqr());
+            if !self.paths.is_empty() && power <= least {
+                break;
+            }
+            self.paths.push(Path {
+                delay: lag as f64,
+                gain: Sample::ZERO,
+            });
+            for _ in 0..MAX_ROUNDS {
+                let moves = (0..self.paths.len()).rev().map(|n| self.refit(n, template));
+                if moves.fold(0.0, f64::max) < SETTLED {
+                    break;
+                }
+            }
+        }
+    }
+
+    pub(super) fn strongest(&self) -> Path {
+        let by_power = |a: &&Path, b: &&Path| a.gain.norm_sqr().total_cmp(&b.gain.norm_sqr());
+        let none = Path {
+            delay: 0.0,
+            gain: Sample::ZERO,
+        };
+        self.paths.iter().max_by(by_power).copied().unwrap_or(none)
+    }
+
+    pub(super) fn first_strong(&self) -> Path {
+        let strongest = self.strongest();
+        (self.paths.iter().copied())
+            .filter(|path| path.gain.norm_sqr() >= STRONG * strongest.gain.norm_sqr())
+            .min_by(|a, b| a.delay.total_cmp(&b.delay))
+            .unwrap_or(strongest)
+    }
+
+    /// Writes the pulse as it arrives over all the paths.
+    pub(super) fn model(
+        &mut self,
+        template: &Template,
+        transform: &mut Transform,
+        out: &mut [Sample],
+    ) {
+        self.profile.fill(Sample::ZERO);
+        for n in 0..self.paths.len() {
+            let Path { delay, gain } = self.paths[n];
+            self.set_phasors(delay);
+            let gain = gain / transform.len() as f32;
+            let delayed = self.phasors.iter().zip(&template.spectrum);
+            for (bin, (phasor, p)) in self.profile.iter_mut().zip(delayed) {
+                *bin += gain * phasor.conj() * p;
+            }
+        }
+        transform.inverse(&mut self.profile, out);
+    }
+
+    /// Whether `delay` can be told apart from every path but number `except`.
+    fn is_free(&self, delay: f64, except: usize) -> bool {
+        let mut paths = self.paths.iter().enumerate();
+        paths.all(|(n, path)| n == except || (path.delay - delay).abs() >= RESOLUTION)
+    }
+
+    /// Takes one Newton step on the delay of path `n` and returns its size.
+    fn refit(&mut self, n: usize, template: &Template) -> f64 {
+        let Path { delay, gain } = self.paths[n];
+        self.set_phasors(delay);
+        let [mut value, mut slope, mut bend] = [Sample::ZERO; 3];
+        for (((rest, phasor), &omega), &density) in (self.rest.iter_mut())
+            .zip(&self.phasors)
+            .zip(&self.omega)
+            .zip(&template.density)
+        {
+            *rest += gain * phasor.conj() * density;
+            let term = *rest * phasor;
+            value += term;
+            slope += term * omega;
+            bend -= term * (omega * omega);
+        }
+        let slope = slope * Sample::I;
+        // Newton's method on the logarithm of the power, which is nearly a parabola.
+        let (first, second) = (slope / value, bend / value);
+        let curvature = (second - first * first)
+            .re
+            .min(-0.25 * template.bandwidth_sqr);
+        let mut step = (-first.re / curvature).clamp(-0.5, 0.5);
+        if !step.is_finite() || !self.is_free(delay + f64::from(step), n) {
+            step = 0.0;
+        }
+        let path = Path {
+            delay: delay + f64::from(step),
+            gain: value + slope * step + bend * (step * step / 2.0),
+        };
+        self.set_phasors(path.delay);
+        let delayed = self.phasors.iter().zip(&template.density);
+        for (rest, (phasor, &density)) in self.rest.iter_mut().zip(delayed) {
+            *rest -= path.gain * phasor.conj() * density;
+        }
+        self.paths[n] = path;
+        f64::from(step.abs())
+    }
+
+    /// Sets `phasors` to what undoes `delay`.
+    fn set_phasors(&mut self, delay: f64) {
+        let len = self.phasors.len();
+        let (positive, negative) = self.phasors.split_at_mut(len / 2);
+        let step = TAU * delay / len as f64;
+        fill_phasors(0.0, step, positive);
+        fill_phasors(-TAU * delay / 2.0, step, negative);
+    }
+}

@@ -1,0 +1,4 @@
+//! The detector against signals whose truth is known by construction.
+
+mod accuracy;
+mod scene;
