@@ -16,12 +16,14 @@ use super::transform::{Level, Transform};
 use super::viterbi::Viterbi;
 use crate::Sample;
 
-/// What was measured of a decoded burst.
+/// What was measured of a burst.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct BurstInfo {
     /// The scheme it was sent with.
     pub mcs: Mcs,
+    /// The byte that the sender put in its header.
+    pub tag: u8,
     /// The samples up to its end, which is where a burst sent straight after it starts.
     pub len: usize,
     /// Signal power over noise and distortion, per sample, in the full sample rate.
@@ -59,6 +61,17 @@ struct Head {
 }
 
 impl Head {
+    fn info(&self) -> BurstInfo {
+        let noise = self.tracker.pooled_noise(self.noise, 2.0 * NOISE_DEGREES);
+        BurstInfo {
+            mcs: self.header.mcs,
+            tag: self.header.tag,
+            len: self.end(),
+            snr_db: 10.0 * (self.channel.energy() / (FFT_LEN as f32 * noise)).log10(),
+            cfo: self.tracker.carrier().frequency,
+        }
+    }
+
     /// The index after the burst's last sample, as far as is known.
     fn end(&self) -> usize {
         let late = (f64::from(self.timing.delay) + self.tracker.delay()).round();
@@ -122,13 +135,14 @@ impl Demodulator {
         let bytes = head.header.unwrap(&mut self.block);
         payload.extend_from_slice(bytes.ok_or(BurstError::Corrupt { len })?);
 
-        let noise = head.tracker.pooled_noise(head.noise, 2.0 * NOISE_DEGREES);
-        Ok(BurstInfo {
-            mcs: head.header.mcs,
-            len,
-            snr_db: 10.0 * (head.channel.energy() / (FFT_LEN as f32 * noise)).log10(),
-            cfo: head.tracker.carrier().frequency,
-        })
+        Ok(BurstInfo { len, ..head.info() })
+    }
+
+    /// Reads only the header of the burst that [`Demodulator::demodulate`] would decode.
+    ///
+    /// `len` may lie beyond `samples`, and does not allow for the drift of the sender's clock.
+    pub fn peek(&mut self, samples: &[Sample], cfo: f64) -> Result<BurstInfo, BurstError> {
+        Ok(self.head(samples, cfo)?.info())
     }
 
     /// The start of the first burst in `samples` whose header can be read.
@@ -154,6 +168,7 @@ impl Demodulator {
         None
     }
 
+    #[inline(never)]
     fn head(&mut self, samples: &[Sample], cfo: f64) -> Result<Head, BurstError> {
         self.kernels.run(
             #[inline(always)]

@@ -7,54 +7,57 @@ const VERSION: u32 = 0;
 const CRC_BYTES: usize = 4;
 /// What follows the payload: its CRC-32, and a zero byte that returns the encoder to state 0.
 pub(super) const TRAILER_BYTES: usize = CRC_BYTES + 1;
-/// Three bytes of fields, two of checksum and the zero byte: one symbol at the lowest rate.
+/// 28 bits of fields, 14 of checksum and 6 zeros: one symbol at the lowest rate.
 pub(super) const HEADER_BYTES: usize = Mcs::LOWEST.bytes_per_symbol();
 /// Payloads cycle through this many whitening sequences.
-pub(super) const SEEDS: u8 = 16;
+pub(super) const SEEDS: u8 = 4;
+/// Whitens the header, all but its closing zeros.
+const HEADER_MASK: u64 = 0xb5a3_6c1d_e980;
 
 /// What a burst says about itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Header {
     pub(super) mcs: Mcs,
     pub(super) bytes: usize,
+    pub(super) tag: u8,
     pub(super) seed: u8,
 }
 
 impl Header {
-    fn fields(self) -> [u8; 3] {
-        let word = VERSION << 22
-            | (self.mcs.index() as u32) << 18
+    /// The 28 bits of fields under the format's version, which is checked but not sent.
+    fn fields(self) -> u32 {
+        VERSION << 28
+            | (self.mcs.index() as u32) << 24
+            | u32::from(self.tag) << 16
             | u32::from(self.seed) << 14
-            | self.bytes as u32;
-        let [_, fields @ ..] = word.to_be_bytes();
-        fields
+            | self.bytes as u32
     }
 
     /// The header as it enters the encoder.
     pub(super) fn encode(self) -> [u8; HEADER_BYTES] {
-        let [a, b, c] = self.fields();
-        let [.., d, e] = crc32fast::hash(&[a, b, c]).to_be_bytes();
-        let mut block = [a, b, c, d, e, 0];
-        whiten(&mut block[..HEADER_BYTES - 1], SEEDS);
+        let check = crc32fast::hash(&self.fields().to_be_bytes()) & 0x3fff;
+        let word = u64::from(self.fields()) << 20 | u64::from(check) << 6;
+        let [_, _, block @ ..] = (word ^ HEADER_MASK).to_be_bytes();
         block
     }
 
     pub(super) fn decode(block: [u8; HEADER_BYTES]) -> Option<Self> {
-        let [a, b, c, ..] = block;
-        let mut fields = [a, b, c];
-        whiten(&mut fields, SEEDS);
-        let word = u32::from_be_bytes([0, fields[0], fields[1], fields[2]]);
+        let word = block
+            .iter()
+            .fold(0, |word, &byte| word << 8 | u64::from(byte));
+        let fields = (word ^ HEADER_MASK) >> 20;
         let header = Self {
-            mcs: Mcs::from_index((word >> 18 & 0xf) as usize)?,
-            seed: (word >> 14 & 0xf) as u8,
-            bytes: (word & 0x3fff) as usize,
+            mcs: Mcs::from_index((fields >> 24) as usize)?,
+            tag: (fields >> 16) as u8,
+            seed: (fields >> 14) as u8 % SEEDS,
+            bytes: (fields & 0x3fff) as usize,
         };
         (header.encode() == block).then_some(header)
     }
 
     fn checksum(self, payload: &[u8]) -> [u8; CRC_BYTES] {
         let mut hasher = crc32fast::Hasher::new();
-        hasher.update(&self.fields());
+        hasher.update(&self.fields().to_be_bytes());
         hasher.update(payload);
         hasher.finalize().to_be_bytes()
     }

@@ -50,6 +50,12 @@ impl Modulator {
     /// If the payload is longer than [`MAX_BURST_BYTES`], which [`capacity`](super::capacity)
     /// never exceeds.
     pub fn modulate(&mut self, mcs: Mcs, payload: &[u8], out: &mut Vec<Sample>) {
+        self.modulate_tagged(mcs, 0, payload, out);
+    }
+
+    /// Like [`Modulator::modulate`], with a byte in the header that a receiver can
+    /// [`peek`](super::Demodulator::peek) at to learn whether the payload is worth decoding.
+    pub fn modulate_tagged(&mut self, mcs: Mcs, tag: u8, payload: &[u8], out: &mut Vec<Sample>) {
         let bytes = payload.len();
         assert!(
             bytes <= MAX_BURST_BYTES,
@@ -58,6 +64,7 @@ impl Modulator {
         let header = Header {
             mcs,
             bytes,
+            tag,
             seed: self.seed,
         };
         self.seed = (self.seed + 1) % SEEDS;
