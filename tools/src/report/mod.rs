@@ -1,1 +1,7 @@
-//! The report module.
+//! The HTML report of a simulation or a replay: one page that needs nothing else.
+
+mod input;
+
+pub(crate) use self::input::{
+    ClockSpread, Event, Excerpt, Link, Mark, MarkKind, Moment, Node, Report,
+};
