@@ -1,0 +1,176 @@
+//! The `[radio.loopback]` table.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use lampyr_mac::NodeId;
+use serde::{Deserialize, Serialize};
+
+use crate::config::Interval;
+
+/// A node's place on a simulated air.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct LoopbackConfig {
+    /// The folder that all nodes share.
+    pub dir: PathBuf,
+    /// What makes time pass.
+    pub pace: Pace,
+    /// Lock-step time stands at 0 until this many nodes have come.
+    pub nodes: usize,
+    /// The air's time at which the node powers on, unless that has passed.
+    pub start: Interval,
+    /// The error of the node's oscillator, which moves its sample clock and carrier together.
+    pub clock_ppm: f64,
+    /// How far ahead bursts must be handed over.
+    pub lead: Interval,
+    /// Seeds the noise and the losses, and in lock-step the protocol's choices.
+    pub seed: u64,
+    /// The SNR of a link that states none.
+    pub snr_db: f64,
+    /// The length of a link that states none.
+    pub distance_m: f64,
+    /// The chance that a burst is lost on a link that states none.
+    pub loss: f64,
+    /// Who hears whom. With no links, all hear all.
+    #[serde(rename = "link")]
+    pub links: Vec<LinkConfig>,
+}
+
+/// What makes time pass on the air.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Pace {
+    /// The host's clock.
+    #[default]
+    RealTime,
+    /// The slowest node. Runs repeat exactly, and go as fast as the CPU does.
+    LockStep,
+}
+
+/// Two nodes that hear each other.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct LinkConfig {
+    /// Their ids.
+    pub nodes: [NodeId; 2],
+    /// Signal over noise, per sample.
+    pub snr_db: Option<f64>,
+    /// The length of the path.
+    pub distance_m: Option<f64>,
+    /// The chance that a burst is lost.
+    pub loss: Option<f64>,
+}
+
+/// A link with its defaults filled in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Route {
+    pub(super) snr_db: f64,
+    pub(super) distance_m: f64,
+    pub(super) loss: f64,
+}
+
+impl LinkConfig {
+    /// A link that takes all its figures from the [`LoopbackConfig`].
+    pub fn new(nodes: [NodeId; 2]) -> Self {
+        Self {
+            nodes,
+            snr_db: None,
+            distance_m: None,
+            loss: None,
+        }
+    }
+
+    fn joins(&self, a: NodeId, b: NodeId) -> bool {
+        self.nodes == [a, b] || self.nodes == [b, a]
+    }
+}
+
+impl Default for LoopbackConfig {
+    fn default() -> Self {
+        Self {
+            dir: PathBuf::new(),
+            pace: Pace::default(),
+            nodes: 1,
+            start: Interval::default(),
+            clock_ppm: 0.0,
+            lead: Interval(Duration::from_millis(20)),
+            seed: 0,
+            snr_db: 30.0,
+            distance_m: 0.0,
+            loss: 0.0,
+            links: Vec::new(),
+        }
+    }
+}
+
+impl LoopbackConfig {
+    /// The default settings for the air in `dir`.
+    pub fn new(dir: impl Into<PathBuf>) -> Self {
+        Self {
+            dir: dir.into(),
+            ..Self::default()
+        }
+    }
+
+    /// The path between two nodes, if they hear each other.
+    pub(super) fn route(&self, a: NodeId, b: NodeId) -> Option<Route> {
+        let all_hear_all = LinkConfig::new([a, b]);
+        let link = match self.links.as_slice() {
+            [] => &all_hear_all,
+            links => links.iter().find(|link| link.joins(a, b))?,
+        };
+        Some(Route {
+            snr_db: link.snr_db.unwrap_or(self.snr_db),
+            distance_m: link.distance_m.unwrap_or(self.distance_m),
+            loss: link.loss.unwrap_or(self.loss),
+        })
+    }
+
+    /// Refuses settings that cannot work, with their key in this table and the reason.
+    pub(crate) fn check(&self) -> Result<(), (String, String)> {
+        if self.dir.as_os_str().is_empty() {
+            let reason = "missing; name a folder that all nodes share, such as \"/tmp/lampyr-air\"";
+            return Err(("dir".into(), reason.into()));
+        }
+        within("", "nodes", self.nodes as f64, 1.0, 256.0)?;
+        within("", "clock-ppm", self.clock_ppm, -1000.0, 1000.0)?;
+        if !(0.001..=1.0).contains(&self.lead.seconds()) {
+            return Err(("lead".into(), "must be from \"1ms\" to \"1s\"".into()));
+        }
+        if self.start.seconds() > 86_400.0 {
+            return Err(("start".into(), "must be from \"0s\" to \"24h\"".into()));
+        }
+        check_route("", self.snr_db, self.distance_m, self.loss)?;
+        for (index, link) in self.links.iter().enumerate() {
+            let table = format!("link[{index}].");
+            let [a, b] = link.nodes;
+            if a == b || self.links[..index].iter().any(|other| other.joins(a, b)) {
+                let reason = "must be two different ids, and a pair that no other link has";
+                return Err((table + "nodes", reason.into()));
+            }
+            if let Some(route) = self.route(a, b) {
+                check_route(&table, route.snr_db, route.distance_m, route.loss)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn check_route(table: &str, snr_db: f64, meters: f64, loss: f64) -> Result<(), (String, String)> {
+    within(table, "snr-db", snr_db, -100.0, 100.0)?;
+    within(table, "distance-m", meters, 0.0, 1e6)?;
+    within(table, "loss", loss, 0.0, 1.0)
+}
+
+fn within(table: &str, key: &str, value: f64, low: f64, high: f64) -> Result<(), (String, String)> {
+    if (low..=high).contains(&value) {
+        Ok(())
+    } else {
+        let reason = format!("must be from {low} to {high}");
+        Err((format!("{table}{key}"), reason))
+    }
+}
