@@ -27,7 +27,7 @@ pub use rate::Rate;
 use rate::RateControl;
 use receiver::{Inbox, Receiver};
 use sender::Sender;
-pub use wire::sender_of;
+pub use wire::{receiver_of, sender_of};
 
 /// The address of all neighbours.
 pub const BROADCAST: NodeId = 0xffff;

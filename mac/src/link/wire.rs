@@ -71,6 +71,15 @@ pub fn sender_of(burst: &[u8]) -> Option<NodeId> {
     }
 }
 
+/// The one node that needs a data burst, [`BROADCAST`] if several do, or `None` if the bytes are
+/// not a valid data burst.
+pub fn receiver_of(burst: &[u8]) -> Option<NodeId> {
+    let burst = Burst::parse(burst).ok()?;
+    let acked = burst.acks.iter().map(|ack| ack.to);
+    (acked.chain(burst.section.map(|section| section.to)))
+        .reduce(|a, b| if a == b { a } else { BROADCAST })
+}
+
 pub(super) fn write_header(network: u16, from: NodeId, out: &mut Vec<u8>) {
     out.push(FORMAT);
     write_words(&[network, from], out);
