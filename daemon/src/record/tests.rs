@@ -1,0 +1,1 @@
+//! The writer and the recorder, read back as plain JSON and bytes.
