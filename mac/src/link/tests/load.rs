@@ -1,0 +1,106 @@
+//! Queues and demand under load.
+
+use super::air::{Air, FRAME, numbered};
+use crate::link::{BROADCAST, DropReason, IDLE_DEMAND, MAX_PACKET};
+
+#[test]
+fn ten_times_capacity_is_bounded_counted_and_starves_nobody() {
+    let mut air = Air::new(3, 1);
+    let limit = air.links[0].config.queue_limit();
+    for _ in 0..200 {
+        // A turn carries about 17 of these.
+        (0..170).for_each(|_| air.offer(0, 1, 1500));
+        air.offer(0, 2, 100);
+        air.offer(0, BROADCAST, 100);
+        assert!(air.links[0].queue_cost() <= limit);
+        air.run(1);
+    }
+    air.run(60);
+    assert_eq!(air.numbers(2).len(), 400);
+    assert_eq!(air.unaccounted(0), 0);
+    let counters = air.links[0].counters();
+    assert_eq!(counters.packets_sent, air.numbers(1).len() as u64 + 200);
+    assert!(counters.dropped(DropReason::QueueFull) > 25_000);
+}
+
+#[test]
+fn codel_drains_a_standing_queue_and_spares_a_burst() {
+    let mut air = Air::new(2, 2);
+    (0..100).for_each(|_| air.offer(0, 1, 1500));
+    air.run(10);
+    assert_eq!(air.numbers(1).len(), 100);
+
+    // A turn carries 25 packets, so a sender that keeps pace leaves six frames queued for ever.
+    (0..150).for_each(|_| air.offer(0, 1, 1500));
+    for _ in 0..150 {
+        (0..25).for_each(|_| air.offer(0, 1, 1500));
+        air.run(1);
+    }
+    assert!(air.links[0].backlog(1) <= 2 * 25 * 1500);
+    assert!((50..200).contains(&air.links[0].counters().dropped(DropReason::Codel)));
+}
+
+#[test]
+fn packets_that_cannot_go_are_dropped_with_their_reason() {
+    let mut air = Air::new(2, 3);
+    let (now, link) = (air.now, &mut air.links[0]);
+    assert_eq!(
+        link.send(now, 9, numbered(0, 9)),
+        Err(DropReason::NoNeighbor)
+    );
+    assert_eq!(link.send(now, 1, Vec::new()), Err(DropReason::BadLength));
+    assert_eq!(
+        link.send(now, 1, vec![0; MAX_PACKET + 1]),
+        Err(DropReason::BadLength)
+    );
+    air.offer(0, 1, 9);
+    air.lose(0, 1);
+    air.room[0] = 0;
+    air.offer(0, 1, 9);
+    air.run(52);
+    let counters = air.links[0].counters();
+    assert_eq!(counters.dropped(DropReason::NeighborGone), 1);
+    assert_eq!(counters.dropped(DropReason::Expired), 1);
+    assert_eq!(air.unaccounted(0), 0);
+}
+
+/// Node 0's demand in each frame, when four slots follow the demands three frames late.
+fn demands(frames: usize, mut offer: impl FnMut(usize, &mut Air)) -> Vec<u16> {
+    let mut air = Air::new(4, 4);
+    let mut history = vec![vec![IDLE_DEMAND; 4]; 3];
+    for frame in 0..frames {
+        let total: usize = history[frame].iter().map(|&d| usize::from(d) + 1).sum();
+        let slot = |&demand: &u16| FRAME * usize::from(demand) / total - 5000;
+        air.room = history[frame].iter().map(slot).collect();
+        offer(frame, &mut air);
+        air.run(1);
+        history.push(air.links.iter().map(|link| link.demand()).collect());
+        assert_eq!(history[frame][1..], [IDLE_DEMAND; 3]);
+    }
+    history[3..].iter().map(|demands| demands[0]).collect()
+}
+
+#[test]
+fn demand_rises_in_one_step_and_falls_in_one() {
+    let mut levels = demands(160, |frame, air| {
+        while frame < 100 && air.links[0].backlog(1) < 150_000 {
+            air.offer(0, 1, 1500);
+        }
+    });
+    assert_eq!(levels[2], 100);
+    levels.dedup();
+    assert_eq!(levels, [IDLE_DEMAND, 100, IDLE_DEMAND]);
+}
+
+#[test]
+fn demand_does_not_hunt_under_any_steady_load() {
+    for packets in [1, 4, 8, 11, 13, 16, 20, 24, 30, 40] {
+        let mut levels = demands(300, |_, air| {
+            (0..packets).for_each(|_| air.offer(0, 1, 1500))
+        });
+        levels.dedup();
+        assert!(levels.len() <= 4, "{packets} packets a frame: {levels:?}");
+        // An equal share is 36,667 samples, or 10.4 packets.
+        assert_eq!(levels.len() > 1, packets > 10, "{packets}: {levels:?}");
+    }
+}

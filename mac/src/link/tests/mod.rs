@@ -1,0 +1,7 @@
+//! Links joined in virtual time.
+
+mod air;
+mod delivery;
+mod load;
+mod parsing;
+mod rates;

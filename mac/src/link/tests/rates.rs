@@ -1,0 +1,62 @@
+//! Rate adaptation against the best fixed rate.
+
+use super::air::{Air, MODEM, config};
+
+/// The bytes that arrive in 150 frames, from the first on.
+fn goodput(fixed_rate: Option<usize>, seed: u64, channel: impl Fn(usize, &mut Air)) -> f64 {
+    let mut air = Air::new(2, seed);
+    channel(0, &mut air);
+    let mut sender = config(0);
+    sender.fixed_rate = fixed_rate;
+    air.restart(0, sender, true);
+    air.room = vec![45_000; 2];
+    for frame in 0..150 {
+        channel(frame, &mut air);
+        air.saturate(0, 1);
+        air.run(1);
+    }
+    air.links[1].counters().bytes_received as f64
+}
+
+fn share_of_best_fixed(seed: u64, channel: impl Fn(usize, &mut Air) + Copy) -> f64 {
+    let fixed = (0..MODEM.len()).map(|rate| goodput(Some(rate), seed, channel));
+    goodput(None, seed, channel) / fixed.fold(0.0, f64::max)
+}
+
+fn assert_adapts(penalty_db: f64, loss: f64) {
+    for step in 2..48 {
+        let snr_db = f64::from(step) / 2.0 + penalty_db;
+        let share = share_of_best_fixed(step as u64, |_, air| {
+            (air.snr_db, air.penalty_db, air.loss) = (snr_db, penalty_db, loss);
+        });
+        assert!(share >= 0.85, "{share:.3} of the best at {snr_db} dB");
+    }
+}
+
+#[test]
+fn adapts_in_noise() {
+    assert_adapts(0.0, 0.0);
+}
+
+#[test]
+fn adapts_when_the_snr_flatters_the_channel() {
+    assert_adapts(5.0, 0.0);
+}
+
+#[test]
+fn adapts_when_the_snr_belittles_the_channel() {
+    assert_adapts(-2.0, 0.0);
+}
+
+#[test]
+fn does_not_slow_down_for_loss_that_strikes_every_rate() {
+    assert_adapts(0.0, 0.1);
+}
+
+#[test]
+fn beats_every_fixed_rate_when_the_channel_changes() {
+    let share = share_of_best_fixed(1, |frame, air| {
+        air.snr_db = [24.0, 8.0, 15.0][frame / 25 % 3];
+    });
+    assert!(share > 1.2, "{share}");
+}
