@@ -3,7 +3,7 @@
 pub(crate) mod chart;
 mod input;
 mod markup;
-mod units;
+pub(crate) mod units;
 
 pub(crate) use self::input::{
     ClockSpread, Event, Excerpt, Link, Mark, MarkKind, Moment, Node, Report,

@@ -15,7 +15,7 @@ pub(super) fn prefix(magnitude: f64, unit: &str) -> (f64, &'static str) {
 }
 
 /// `value` to at most `decimals` places, without trailing zeros.
-pub(super) fn trimmed(value: f64, decimals: usize) -> String {
+pub(crate) fn trimmed(value: f64, decimals: usize) -> String {
     let text = format!("{:.decimals$}", value.abs());
     let text = if text.contains('.') {
         text.trim_end_matches('0').trim_end_matches('.')
@@ -31,20 +31,20 @@ pub(super) fn trimmed(value: f64, decimals: usize) -> String {
 }
 
 /// `value` to three significant digits, with an SI prefix: "4.31 Mbit/s".
-pub(super) fn si(value: f64, unit: &str) -> String {
+pub(crate) fn si(value: f64, unit: &str) -> String {
     let (scale, prefix) = prefix(value, unit);
     let value = value / scale;
     let decimals = 2 - value.abs().log10().clamp(0.0, 2.0) as usize;
     format!("{} {prefix}{unit}", trimmed(value, decimals))
 }
 
-pub(super) fn percent(fraction: f64) -> String {
+pub(crate) fn percent(fraction: f64) -> String {
     let decimals = if fraction.abs() < 0.01 { 2 } else { 1 };
     format!("{:.decimals$}%", 100.0 * fraction)
 }
 
 /// "1 node", "1,000 nodes".
-pub(super) fn count(number: usize, noun: &str) -> String {
+pub(crate) fn count(number: usize, noun: &str) -> String {
     let mut digits = number.to_string();
     for at in (1..digits.len()).rev().skip(2).step_by(3) {
         digits.insert(at, ',');
