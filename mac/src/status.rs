@@ -128,6 +128,8 @@ pub enum Event {
     DuplicateId(NodeId),
     /// A node of the network with this id is in range.
     ForeignNetwork(u16),
+    /// This node's frame, conflicts or timing slack are not ours, so it is ignored.
+    SettingsDiffer(NodeId),
     /// The node took over this neighbour's time.
     ClockAdopted(NodeId),
     /// This neighbour's slot overlaps another; data waits until they part.
@@ -143,6 +145,7 @@ impl Event {
                 | Self::OneWayLink(_)
                 | Self::DuplicateId(_)
                 | Self::ForeignNetwork(_)
+                | Self::SettingsDiffer(_)
         )
     }
 }
@@ -167,6 +170,11 @@ impl fmt::Display for Event {
                     "network {id} is in range; check `network-id` if it should be this one"
                 )
             }
+            Self::SettingsDiffer(id) => write!(
+                f,
+                "node {id} is ignored because its settings differ; use the same `frame`, \
+                 `schedule.conflicts` and `schedule.timing-slack` on all nodes"
+            ),
             Self::ClockAdopted(id) => write!(f, "took the time from node {id}"),
             Self::Overlap(id) => write!(f, "the slot of node {id} overlaps another"),
         }

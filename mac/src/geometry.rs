@@ -1,0 +1,94 @@
+//! The lengths that follow from a node's settings, and where the hello windows fall.
+
+use crate::beacon::size;
+use crate::span::{GRID, Span, steps};
+use crate::{Config, Conflicts, NetworkTime};
+
+/// Bytes of table that even the shortest slot has room for: one entry with all its parts.
+const MIN_TABLE: usize = size::ENTRY + size::NETWORK + size::SPAN + size::WISH + size::ECHO;
+
+/// Two windows a frame halve the wait to join, and are worth up to this much of the frame.
+const WINDOW_BUDGET: f64 = 0.05;
+
+/// Lengths in frames.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Geometry {
+    /// The shortest slot: a beacon with a small table, and an END pulse.
+    pub(crate) min_slot: f64,
+    pub(crate) guard: f64,
+    pub(crate) slack: f64,
+    pub(crate) pulse: f64,
+    /// A hello window: a beacon with no table, and `slack` either side.
+    pub(crate) window: f64,
+    windows_a_frame: u32,
+}
+
+/// One hello window.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Window {
+    pub(crate) start: NetworkTime,
+    /// Whether even nodes whose slots are all beacon keep out of it.
+    pub(crate) open_in_a_crowd: bool,
+}
+
+impl Geometry {
+    pub(crate) fn new(config: &Config) -> Self {
+        // The lengths must be the same on all nodes, so each allows for a call sign.
+        let bare = size::BARE
+            + 1
+            + crate::beacon::CALL_SIGN_LEN
+            + usize::from(config.keyed) * 2 * size::PROOF
+            + usize::from(config.conflicts == Conflicts::Clusters) * size::VOTE;
+        let pulse = f64::from(config.airtime.pulse) / config.frame;
+        let slack = config.timing_slack / config.frame;
+        let window = config.airtime.beacon(bare) / config.frame + 2.0 * slack;
+        let grid = crate::span::frames(GRID);
+        Self {
+            min_slot: config.airtime.beacon(bare + MIN_TABLE) / config.frame + pulse + 2.0 * grid,
+            guard: config.guard / config.frame + 4.0 * grid,
+            slack,
+            pulse,
+            window,
+            windows_a_frame: if 2.0 * window <= WINDOW_BUDGET { 2 } else { 1 },
+        }
+    }
+
+    /// The most nodes that can share one frame, with room left for slots to shuffle.
+    pub(crate) fn capacity(&self) -> usize {
+        (0.85 / (self.min_slot + self.guard)) as usize
+    }
+
+    /// Whether a slot is so short that, were all alike, no window would miss every beacon.
+    pub(crate) fn is_crowded(&self, slot: Span) -> bool {
+        slot.len < steps((self.min_slot + 2.0 * self.window).min(0.5))
+    }
+
+    /// The hello windows that end after `from`, in order.
+    ///
+    /// Their places depend only on the frame count, so all nodes on one clock agree on them, and
+    /// change each frame, so no beacon is hit for long.
+    pub(crate) fn windows(&self, from: NetworkTime) -> impl Iterator<Item = Window> {
+        let (count, len) = (self.windows_a_frame, self.window);
+        let part = 1.0 / f64::from(count);
+        (0..)
+            .map(move |n: u32| {
+                let (frame, index) = (from.frame().wrapping_add(n / count), n % count);
+                let place =
+                    crate::span::frames(scramble(frame.wrapping_mul(2).wrapping_add(index)));
+                let start = NetworkTime::from_bits(u64::from(frame) << 32)
+                    .plus(f64::from(index) * part + place * (part - len));
+                Window {
+                    start,
+                    open_in_a_crowd: index == frame % count,
+                }
+            })
+            .skip_while(move |window| window.start.since(from) + len <= 0.0)
+    }
+}
+
+/// A fixed pseudo-random function that is part of the air format.
+pub(crate) fn scramble(n: u32) -> u32 {
+    let x = n.wrapping_add(1).wrapping_mul(0x9e37_79b1);
+    let x = (x ^ x >> 15).wrapping_mul(0x9e37_79b1);
+    x ^ x >> 15
+}

@@ -1,0 +1,237 @@
+//! What a node knows of one node that it hears. Times are in frames since its own start.
+
+use crate::beacon::{Beacon, Entry, Grant, Kind, Name, Standing, Vote};
+use crate::claim::{Claim, History};
+use crate::clock::PeerClock;
+use crate::secure::Stamp;
+use crate::span::Span;
+use crate::table::Ages;
+use crate::{Arrival, Config, LinkState};
+
+/// The most neighbours. Each has a bit in a 64-bit mask, and the last bit is the node's own.
+pub(crate) const MAX_NEIGHBORS: usize = 63;
+
+/// Frames of silence after which a neighbour's air is free. At 10% loss a live one is dropped once
+/// in 10^12 frames.
+pub(crate) const TIMEOUT: f64 = 12.5;
+
+/// A neighbour's answer holds for this many frames from the beacon that it answers. That is less
+/// than [`TIMEOUT`], so a grant has lapsed before the neighbour can forget it.
+pub(crate) const LEASE: f64 = 9.0;
+
+/// Beacons without an answer after which data stops, and after which the link counts as one-way.
+const UNHEARD: f32 = 3.0;
+const DEAF: f32 = 14.0;
+/// Hellos that must have failed as well.
+const DEAF_HELLOS: u8 = 6;
+
+/// What a neighbour last said of this node.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Answer {
+    /// When the beacon that it answers was sent.
+    pub(crate) to: f64,
+    /// The air that it has set aside, less what has been given up since.
+    pub(crate) grant: Span,
+    pub(crate) overlap: bool,
+    pub(crate) clear: bool,
+    pub(crate) refused: bool,
+}
+
+/// What this node says of a neighbour.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Verdict {
+    pub(crate) overlap: bool,
+    pub(crate) clear: bool,
+    pub(crate) refused: bool,
+    /// The part of its wish that is set aside and still free.
+    pub(crate) grant: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Neighbor {
+    pub(crate) name: Name,
+    pub(crate) boot: u16,
+    pub(crate) seq: u8,
+    /// Its bit in masks of neighbours.
+    pub(crate) bit: u64,
+    pub(crate) heard: f64,
+    /// When it was last heard in its slot.
+    pub(crate) slot_heard: Option<f64>,
+    /// Its spans are on our clock.
+    pub(crate) claim: Claim,
+    pub(crate) demand: u16,
+    /// Since when, and by how many frames, its clock has been ahead of ours.
+    pub(crate) off_time: Option<(f64, f64)>,
+    pub(crate) answer: Option<Answer>,
+    pub(crate) verdict: Verdict,
+    /// It has answered a beacon that we sent from a slot.
+    pub(crate) knows_our_slot: bool,
+    /// Until when it may be sending data to us.
+    pub(crate) sending_until: f64,
+    pub(crate) relays: bool,
+    /// It hears nobody, so it sends no data.
+    pub(crate) lonely: bool,
+    pub(crate) vote: Option<Vote>,
+    pub(crate) ages: Ages,
+    /// Its beacons in a row that did not answer ours, and our hellos in that time.
+    unanswered: (f32, u8),
+    /// The boot of another node that was heard under this name.
+    pub(crate) twin: Option<u16>,
+    /// With a key: its first stamp that was known to be live, and its last counter.
+    pub(crate) session: Option<(Stamp, u64)>,
+    pub(crate) snr_db: f64,
+    pub(crate) loss: f64,
+    pub(crate) clock: PeerClock,
+}
+
+impl Neighbor {
+    pub(crate) fn new(beacon: &Beacon, bit: u64, heard: Arrival, now: f64) -> Self {
+        Self {
+            name: beacon.name,
+            boot: beacon.boot,
+            seq: beacon.seq,
+            bit,
+            heard: now,
+            slot_heard: None,
+            claim: Claim::default(),
+            demand: beacon.wish.demand,
+            off_time: None,
+            answer: None,
+            verdict: Verdict::default(),
+            knows_our_slot: false,
+            sending_until: f64::NEG_INFINITY,
+            relays: false,
+            lonely: false,
+            vote: None,
+            ages: Ages::default(),
+            unanswered: (0.0, 0),
+            twin: None,
+            session: None,
+            snr_db: heard.snr_db,
+            loss: 0.0,
+            clock: PeerClock::default(),
+        }
+    }
+
+    /// Takes in what a beacon says of its sender. `shift` turns its positions into ours.
+    pub(crate) fn hear(&mut self, beacon: &Beacon, heard: Arrival, shift: u32, now: f64) {
+        let missed = f64::from(beacon.seq.wrapping_sub(self.seq).saturating_sub(1).min(16));
+        self.loss += (missed / (missed + 1.0) - self.loss) * (missed + 1.0) / 32.0;
+        self.snr_db += (heard.snr_db - self.snr_db) / 4.0;
+        let wish = beacon.wish.span.shifted(shift);
+        if wish != self.claim.wish || beacon.wish.demand != self.demand {
+            self.ages.wish_changed();
+        }
+        self.claim
+            .announce(beacon.hold.shifted(shift), wish, beacon.release);
+        (self.seq, self.heard, self.demand) = (beacon.seq, now, beacon.wish.demand);
+        (self.relays, self.vote) = (beacon.relays, beacon.vote);
+        if beacon.kind == Kind::Slot {
+            self.slot_heard = Some(now);
+            self.lonely = beacon.complete && beacon.entries.is_empty();
+        }
+    }
+
+    /// Takes in what one of its slot beacons says of us, if anything.
+    pub(crate) fn hear_answer(
+        &mut self,
+        entry: Option<&Entry>,
+        complete: bool,
+        shift: u32,
+        history: &History,
+    ) {
+        let entry = entry.filter(|entry| entry.standing != Standing::Gone);
+        let Some((entry, sent)) = entry.and_then(|entry| Some((entry, history.find(entry.seq)?)))
+        else {
+            self.unanswered.0 += if complete || entry.is_some() {
+                1.0
+            } else {
+                0.3
+            };
+            return;
+        };
+        if self.answer.is_some_and(|answer| answer.to >= sent.time) {
+            self.unanswered.0 += 1.0;
+        } else {
+            self.unanswered = (0.0, 0);
+        }
+        self.knows_our_slot |= sent.seated;
+        let grant = match entry.grant {
+            Grant::Nothing => Span::EMPTY,
+            Grant::Part(span) => span.shifted(shift).meet(sent.kept),
+            Grant::Whole => sent.kept,
+        };
+        let refused = entry.standing == Standing::Refused;
+        self.answer = Some(Answer {
+            to: sent.time,
+            grant,
+            overlap: entry.overlap,
+            clear: entry.clear,
+            refused,
+        });
+    }
+
+    pub(crate) fn forget_answers(&mut self) {
+        (self.answer, self.unanswered, self.knows_our_slot) = (None, (0.0, 0), false);
+    }
+
+    pub(crate) fn note_hello(&mut self) {
+        self.unanswered.1 = self.unanswered.1.saturating_add(1);
+    }
+
+    /// Whether it is of our own network.
+    pub(crate) fn is_kin(&self, config: &Config) -> bool {
+        self.name.network() == config.network
+    }
+
+    /// Its answer, while that holds.
+    pub(crate) fn answer_at(&self, now: f64) -> Option<Answer> {
+        self.answer.filter(|answer| now - answer.to < LEASE)
+    }
+
+    /// Whether its beacons have stopped answering ours, or never began to.
+    pub(crate) fn misses_us(&self) -> bool {
+        self.unanswered.0
+            >= if self.answer.is_some() {
+                UNHEARD
+            } else {
+                UNHEARD - 1.0
+            }
+    }
+
+    pub(crate) fn is_deaf(&self) -> bool {
+        self.unanswered.0 >= DEAF && self.unanswered.1 >= DEAF_HELLOS
+    }
+
+    /// Whether we may use only air that it has granted.
+    pub(crate) fn must_grant(&self, now: f64) -> bool {
+        self.slot_heard.is_some_and(|heard| now - heard < TIMEOUT) && !self.is_deaf()
+    }
+
+    pub(crate) fn is_expired(&self, now: f64) -> bool {
+        // A node without a slot speaks only when it wins a hello window.
+        now - self.heard
+            > if self.claim.hold.is_empty() {
+                2.0 * TIMEOUT
+            } else {
+                TIMEOUT
+            }
+    }
+
+    /// Whether it takes data from us.
+    pub(crate) fn is_receiver(&self, now: f64) -> bool {
+        self.answer_at(now).is_some_and(|answer| answer.clear)
+    }
+
+    pub(crate) fn link(&self, now: f64, config: &Config) -> LinkState {
+        if !self.is_kin(config) {
+            LinkState::Foreign
+        } else if self.is_deaf() {
+            LinkState::OneWay
+        } else if self.is_receiver(now) {
+            LinkState::Up
+        } else {
+            LinkState::Heard
+        }
+    }
+}

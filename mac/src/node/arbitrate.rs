@@ -1,0 +1,204 @@
+//! A node as arbiter of the air that it hears: who may have what, and who may send it data.
+
+use super::Mac;
+use super::join::COLD_FRAMES;
+use crate::beacon::Vote;
+use crate::neighbor::{LEASE, Neighbor, Verdict};
+use crate::span::{Span, steps};
+use crate::{Conflicts, Edge, Event, NetworkTime};
+
+/// Frames that a new member listens from its slot before it takes data. Any node that hears it and
+/// is not heard has stopped its own data by then.
+const PROBATION: f64 = 4.0;
+
+/// Frames for which a neighbour on another time stops data. If it has not been brought over by
+/// then, it is left to share the frame as a foreign node would.
+const MERGE_FRAMES: f64 = 20.0;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct OwnVerdict {
+    /// The node's slot overlaps another that it hears.
+    pub(super) overlap: bool,
+    /// Its surroundings have been found in order, so it takes data.
+    pub(super) ready: bool,
+    /// It keeps all its neighbours apart.
+    pub(super) relays: bool,
+    pub(super) vote: Option<Vote>,
+}
+
+impl Mac {
+    /// Decides whether this node keeps all its neighbours apart.
+    pub(super) fn elect(&mut self) {
+        if self.config.conflicts != Conflicts::Clusters {
+            self.verdict.relays = self.config.conflicts == Conflicts::TwoHop;
+            return;
+        }
+        let voters = || {
+            let kin = self
+                .neighbors
+                .iter()
+                .filter(|n| n.is_kin(&self.config) && !n.is_deaf());
+            kin.filter_map(|n| Some((n.name.id(), n.vote?)))
+        };
+        let degree = voters().count() as u8;
+        let candidates = voters()
+            .map(|(id, vote)| (vote.degree, id))
+            .chain([(degree, self.config.id)]);
+        let head = candidates
+            .max_by_key(|&(degree, id)| (degree, !id))
+            .map_or(self.config.id, |(_, id)| id);
+        self.verdict.relays =
+            head == self.config.id || voters().any(|(_, vote)| vote.head == self.config.id);
+        self.verdict.vote = Some(Vote { degree, head });
+    }
+
+    /// Admits as many nodes without a slot as the frame has room for, lowest id first.
+    pub(super) fn limit_admission(&mut self) {
+        let seated = 1 + self
+            .neighbors
+            .iter()
+            .filter(|n| !n.claim.hold.is_empty())
+            .count();
+        let room = self.geometry.capacity().saturating_sub(seated);
+        for index in 0..self.neighbors.len() {
+            let Neighbor { name, claim, .. } = self.neighbors[index];
+            let before = || {
+                self.neighbors
+                    .iter()
+                    .filter(|n| n.claim.hold.is_empty() && n.name < name)
+                    .count()
+            };
+            self.neighbors[index].verdict.refused = claim.hold.is_empty() && before() >= room;
+        }
+    }
+
+    /// Whether a neighbour of this network is on another time, and may yet be brought over.
+    pub(super) fn is_merging(&self) -> bool {
+        let recent = |n: &Neighbor| {
+            n.off_time
+                .is_some_and(|(since, _)| self.now - since < MERGE_FRAMES)
+        };
+        self.neighbors
+            .iter()
+            .any(|n| recent(n) && n.is_kin(&self.config))
+    }
+
+    /// Whether this node has to keep two of its neighbours apart.
+    fn separates(&self, a: &Neighbor, b: &Neighbor) -> bool {
+        self.verdict.relays
+            || (self.config.conflicts == Conflicts::Clusters
+                && ((a.relays && b.relays) || self.now < a.sending_until.max(b.sending_until)))
+    }
+
+    /// The air around pulses that nobody accounts for.
+    fn drowned(&self) -> impl Iterator<Item = Span> {
+        let len = steps(self.geometry.min_slot);
+        let starts = self
+            .strays
+            .heeded(self.now)
+            .filter(|&(edge, _)| edge == Edge::Start);
+        starts.map(move |(_, start)| Span { start, len })
+    }
+
+    /// Grants air to this node and its neighbours, and judges every slot. `time` is the network's.
+    pub(super) fn arbitrate(&mut self, time: NetworkTime) {
+        let pad = steps(0.75 * self.geometry.guard);
+        let mut obstacles = std::mem::take(&mut self.obstacles);
+        let taken =
+            |claim: &crate::claim::Claim| [claim.hold.padded(pad), claim.granted.padded(pad)];
+
+        let hold = self.claim.hold;
+        let overlap = self
+            .neighbors
+            .iter()
+            .map(|n| n.claim.hold)
+            .chain(self.drowned())
+            .any(|s| s.overlaps(hold));
+        self.verdict.overlap = overlap;
+        if self.claim.granted != self.claim.wish {
+            obstacles.clear();
+            obstacles.extend(self.neighbors.iter().flat_map(|n| taken(&n.claim)));
+            self.claim.grant(&mut obstacles);
+        }
+
+        let known = |n: &Neighbor| n.knows_our_slot || n.claim.hold.is_empty() || n.is_deaf();
+        self.verdict.ready |= !hold.is_empty()
+            && self.now - self.since > PROBATION
+            && time.frame() >= COLD_FRAMES + PROBATION as u32
+            && self.neighbors.iter().all(known)
+            && self.strays.heeded(self.now).next().is_none();
+        let takes_data = self.verdict.ready && !self.is_merging();
+
+        for index in 0..self.neighbors.len() {
+            let this = &self.neighbors[index];
+            let others = || self.neighbors.iter().filter(|other| other.bit != this.bit);
+            let apart = || others().filter(|other| self.separates(this, other));
+            let mut claim = this.claim;
+            let overlap = apart()
+                .map(|n| n.claim.hold)
+                .chain([hold])
+                .chain(self.drowned())
+                .any(|s| s.overlaps(claim.hold));
+            let grant = if this.verdict.refused {
+                Span::EMPTY
+            } else if claim.granted == claim.wish && !overlap {
+                claim.wish
+            } else {
+                obstacles.clear();
+                obstacles.extend(
+                    apart()
+                        .flat_map(|n| taken(&n.claim))
+                        .chain(taken(&self.claim)),
+                );
+                claim.grant(&mut obstacles)
+            };
+            // A node that is no head cannot keep slots apart for good, so it drops a link that
+            // another wish is about to drown.
+            let near = |a: Span| a.overlaps(claim.hold) || a.overlaps(claim.wish);
+            let threatened = self.config.conflicts == Conflicts::Clusters
+                && !self.verdict.relays
+                && others().any(|n| {
+                    !(n.relays && this.relays) && (near(n.claim.wish) || near(n.claim.hold))
+                });
+            let sound = this.is_kin(&self.config) && this.off_time.is_none() && this.knows_our_slot;
+            let clear = takes_data && sound && !overlap && !threatened && !claim.hold.is_empty();
+            if overlap && this.verdict.clear {
+                self.emit(Event::Overlap(this.name.id()));
+            }
+            let this = &mut self.neighbors[index];
+            (this.claim, this.verdict) = (
+                claim,
+                Verdict {
+                    overlap,
+                    clear,
+                    grant,
+                    ..this.verdict
+                },
+            );
+            if clear {
+                this.sending_until = self.now + LEASE + 1.0;
+            }
+        }
+        self.obstacles = obstacles;
+    }
+
+    /// The air that every neighbour, and this node itself, has set aside for it.
+    pub(super) fn granted(&self) -> Span {
+        let arbiters = self.neighbors.iter().filter(|n| n.must_grant(self.now));
+        arbiters.fold(self.claim.granted, |all, n| {
+            all.meet(n.answer_at(self.now).map_or(Span::EMPTY, |a| a.grant))
+        })
+    }
+
+    /// Whether a neighbour finds this node's slot in the way, or does not hear it there.
+    pub(super) fn is_contested(&self) -> bool {
+        let objects = |n: &Neighbor| {
+            n.misses_us() || n.answer_at(self.now).is_some_and(|answer| answer.overlap)
+        };
+        self.verdict.overlap
+            || self
+                .neighbors
+                .iter()
+                .any(|n| n.must_grant(self.now) && objects(n))
+    }
+}

@@ -1,0 +1,187 @@
+//! The nodes within two hops: their wishes, and through which neighbours they are known.
+
+use crate::beacon::{Entry, Name, Standing, Wish};
+
+/// With the node itself they fit a 128-bit mask.
+pub(crate) const MAX_RIVALS: usize = 127;
+
+/// The bit, in a mask of neighbours, of the node itself.
+pub(crate) const OWN_BIT: u64 = 1 << 63;
+
+/// Frames in which a neighbour must list a rival, or be taken not to hear it.
+const GENERATION: u32 = 16;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Rival {
+    pub(crate) name: Name,
+    /// Empty until it has been heard.
+    pub(crate) wish: Wish,
+    /// The beacon that the wish is from.
+    seq: u8,
+    /// Generations since then.
+    stale: u8,
+    /// Its own bit, if it is a neighbour.
+    pub(crate) bit: u64,
+    /// The neighbours that hear it, and [`OWN_BIT`] if it is one itself.
+    pub(crate) via: u64,
+    /// Those of them that have listed it in this generation.
+    listed: u64,
+    /// Those of them that it does not hear.
+    deaf_to: u64,
+    pub(crate) is_head: bool,
+}
+
+impl Rival {
+    /// Whether no news of this node reaches it, so that it will not make room.
+    pub(crate) fn is_fixed(&self) -> bool {
+        self.via & !self.deaf_to == 0
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rivals {
+    /// Sorted by name.
+    all: Vec<Rival>,
+    /// The neighbours that keep all their neighbours apart, and [`OWN_BIT`] if this node does.
+    relays: u64,
+    /// Whether this node is a cluster head.
+    is_head: bool,
+    /// Changes whenever the graph or a demand does.
+    pub(crate) revision: u32,
+    frames: u32,
+}
+
+impl Rivals {
+    fn entry(&mut self, name: Name) -> Option<&mut Rival> {
+        let index = match self.all.binary_search_by_key(&name, |rival| rival.name) {
+            Ok(index) => index,
+            Err(_) if self.all.len() == MAX_RIVALS => return None,
+            Err(index) => {
+                self.all.insert(
+                    index,
+                    Rival {
+                        name,
+                        ..Rival::default()
+                    },
+                );
+                index
+            }
+        };
+        Some(&mut self.all[index])
+    }
+
+    pub(crate) fn get(&self, name: Name) -> Option<&Rival> {
+        self.all
+            .binary_search_by_key(&name, |rival| rival.name)
+            .ok()
+            .map(|index| &self.all[index])
+    }
+
+    /// Applies `change` to a rival, noting whether that alters the graph.
+    fn update(&mut self, name: Name, change: impl FnOnce(&mut Rival)) {
+        let shape = |r: &Rival| (r.via, r.wish.demand, r.wish.span.is_empty(), r.is_head);
+        if let Some(rival) = self.entry(name) {
+            let before = shape(rival);
+            change(rival);
+            if shape(rival) != before {
+                self.revision = self.revision.wrapping_add(1);
+            }
+        }
+    }
+
+    /// Takes in a neighbour's own word.
+    pub(crate) fn hear(&mut self, name: Name, bit: u64, seq: u8, wish: Wish, deaf: bool) {
+        self.update(name, |rival| {
+            (rival.wish, rival.seq, rival.stale, rival.bit) = (wish, seq, 0, bit);
+            rival.via |= OWN_BIT;
+            set(&mut rival.deaf_to, OWN_BIT, deaf);
+        });
+    }
+
+    /// Takes in a line of the table of the neighbour `bit`.
+    pub(crate) fn hear_of(&mut self, entry: &Entry, bit: u64, shift: u32) {
+        self.update(entry.name, |rival| {
+            let present = !matches!(entry.standing, Standing::Gone | Standing::Refused);
+            set(&mut rival.via, bit, present);
+            set(&mut rival.listed, bit, present);
+            set(&mut rival.deaf_to, bit, entry.standing == Standing::Deaf);
+            rival.is_head = entry.standing == Standing::Head;
+            let newer = entry.seq.wrapping_sub(rival.seq).cast_signed() > 0;
+            if let Some(wish) = entry.wish
+                && (newer || rival.stale > 1 || rival.wish.demand == 0)
+            {
+                (rival.wish, rival.seq, rival.stale) = (wish.shifted(shift), entry.seq, 0);
+            }
+        });
+    }
+
+    /// Forgets a neighbour and all that was known only through it.
+    pub(crate) fn forget(&mut self, bit: u64) {
+        for rival in &mut self.all {
+            rival.via &= !bit;
+            if rival.bit == bit {
+                // Neighbours that have yet to notice may still list it, but will relay no new wish.
+                (rival.bit, rival.wish.span.len) = (0, 0);
+                rival.via &= !OWN_BIT;
+            }
+        }
+        self.revision = self.revision.wrapping_add(1);
+    }
+
+    pub(crate) fn set_relay(&mut self, bit: u64, relays: bool) {
+        if (self.relays & bit != 0) != relays {
+            self.relays ^= bit;
+            self.revision = self.revision.wrapping_add(1);
+        }
+    }
+
+    /// The once-a-frame upkeep.
+    pub(crate) fn age(&mut self, is_head: bool) {
+        self.is_head = is_head;
+        self.frames = self.frames.wrapping_add(1);
+        if self.frames.is_multiple_of(GENERATION) {
+            for rival in &mut self.all {
+                let via = rival.via & (rival.listed | OWN_BIT);
+                self.revision = self.revision.wrapping_add(u32::from(via != rival.via));
+                (rival.via, rival.listed, rival.stale) = (via, 0, rival.stale.saturating_add(1));
+            }
+        }
+        self.all.retain(|rival| rival.via != 0);
+    }
+
+    pub(crate) fn shift(&mut self, by: u32) {
+        for rival in &mut self.all {
+            rival.wish = rival.wish.shifted(by);
+        }
+    }
+
+    /// The nodes whose wishes this node's must keep clear of, by name.
+    pub(crate) fn conflicting(&self) -> impl Iterator<Item = &Rival> {
+        self.all.iter().filter(|rival| {
+            let near = rival.via & (self.relays | OWN_BIT) != 0
+                || (rival.is_head && self.is_head && rival.via != 0);
+            near && !rival.wish.span.is_empty()
+        })
+    }
+
+    /// Whether two rivals are known to conflict with each other.
+    pub(crate) fn conflict(&self, a: &Rival, b: &Rival) -> bool {
+        let relays = if a.is_head && b.is_head {
+            u64::MAX
+        } else {
+            self.relays
+        };
+        (a.via & b.via & relays) | (a.via & b.bit) | (b.via & a.bit) != 0
+    }
+
+    /// Whether some node is known only through others.
+    pub(crate) fn any_hidden(&self) -> bool {
+        self.all
+            .iter()
+            .any(|rival| rival.bit == 0 && !rival.wish.span.is_empty())
+    }
+}
+
+fn set(mask: &mut u64, bit: u64, on: bool) {
+    *mask = if on { *mask | bit } else { *mask & !bit };
+}

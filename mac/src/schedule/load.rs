@@ -1,0 +1,54 @@
+//! The most loaded clique that a node can see itself to be in.
+
+use super::View;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Load {
+    /// The clique's sum of demand and delta.
+    pub(super) total: f64,
+    /// Whether the clique holds all the node's rivals.
+    pub(super) is_whole: bool,
+}
+
+fn members(mut set: u128) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let index = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(index)
+    })
+}
+
+/// Grows a clique greedily from each rival in turn. Two rivals may conflict through a node that
+/// this one cannot hear, so the result can fall short of the true load but never exceeds it.
+pub(super) fn heaviest(view: &View) -> Load {
+    let rivals: Vec<_> = view.rivals.conflicting().collect();
+    let weight = |index: usize| f64::from(rivals[index].wish.demand) + view.delta;
+    let mut edges = vec![0u128; rivals.len()];
+    for (a, first) in rivals.iter().enumerate() {
+        for (b, second) in rivals[..a].iter().enumerate() {
+            if view.rivals.conflict(first, second) {
+                edges[a] |= 1 << b;
+                edges[b] |= 1 << a;
+            }
+        }
+    }
+    let (mut best, mut covered, mut is_whole) = (0.0, 0u128, rivals.is_empty());
+    for seed in 0..rivals.len() {
+        if covered >> seed & 1 == 1 {
+            continue;
+        }
+        let (mut clique, mut open) = (1u128 << seed, edges[seed]);
+        while let Some(next) = members(open).max_by_key(|&index| (edges[index] & open).count_ones())
+        {
+            clique |= 1 << next;
+            open &= edges[next];
+        }
+        covered |= clique;
+        best = members(clique).map(weight).sum::<f64>().max(best);
+        is_whole |= clique.count_ones() as usize == rivals.len();
+    }
+    Load {
+        total: best + f64::from(view.demand) + view.delta,
+        is_whole,
+    }
+}

@@ -1,0 +1,129 @@
+//! Deciding which slot to wish for. Whether the node gets it is up to its neighbours' grants.
+
+mod clique;
+mod fast;
+mod load;
+mod paper;
+
+use rand::Rng;
+
+use crate::beacon::{Name, Wish};
+use crate::geometry::Geometry;
+use crate::rivals::Rivals;
+use crate::span::{Span, frames};
+use crate::{Config, ScheduleLaw};
+
+/// What the laws work from. Lengths are in frames.
+pub(crate) struct View<'a> {
+    name: Name,
+    demand: u16,
+    delta: f64,
+    /// The shortest slot to wish for.
+    floor: f64,
+    guard: f64,
+    rivals: &'a Rivals,
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn new(
+        name: Name,
+        config: &Config,
+        geometry: &Geometry,
+        rivals: &'a Rivals,
+    ) -> Self {
+        // Where there is room, even the lowest demand gets air for a short burst after its beacon.
+        let spare = 0.5 / (rivals.conflicting().count() + 1) as f64;
+        let floor = spare.clamp(geometry.min_slot, 1.75 * geometry.min_slot);
+        Self {
+            name,
+            demand: config.demand,
+            delta: config.delta,
+            floor,
+            guard: geometry.guard,
+            rivals,
+        }
+    }
+
+    /// The middle of the widest gap between rivals' wishes.
+    fn widest_gap(&self, rng: &mut impl Rng) -> f64 {
+        let mut taken: Vec<Span> = self
+            .rivals
+            .conflicting()
+            .map(|rival| rival.wish.span)
+            .collect();
+        let Some(&first) = taken.get(rng.random_range(0..taken.len().max(1))) else {
+            return rng.random();
+        };
+        let rest = Span {
+            start: first.end(),
+            len: first.len.wrapping_neg(),
+        };
+        // Gaps in a settled frame are alike, and newcomers should not all pick the same one.
+        let gaps = rest
+            .free_parts(&mut taken)
+            .map(|gap| (f64::from(gap.len) * rng.random_range(0.9..1.0), gap));
+        frames(
+            gaps.max_by(|a, b| a.0.total_cmp(&b.0))
+                .map_or(first.end(), |(_, gap)| gap.centre()),
+        )
+    }
+}
+
+/// What a wish tells other schedulers under the fast law, besides span and demand.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Hint {
+    /// All the node's rivals conflict with each other; this is its place in their order.
+    Rank(u16),
+    /// The sum of demand and delta over the most loaded clique that the node knows itself to be in.
+    Load(f64),
+}
+
+impl Hint {
+    const RANKED: u16 = 1 << 15;
+    const STEPS_AN_OCTAVE: f64 = 1024.0;
+
+    fn encode(self) -> u16 {
+        match self {
+            Self::Rank(rank) => Self::RANKED | rank,
+            Self::Load(load) => {
+                ((load.log2() * Self::STEPS_AN_OCTAVE).round() as u16).min(Self::RANKED - 1)
+            }
+        }
+    }
+
+    fn decode(bits: u16) -> Self {
+        if bits & Self::RANKED == 0 {
+            Self::Load((f64::from(bits) / Self::STEPS_AN_OCTAVE).exp2())
+        } else {
+            Self::Rank(bits & !Self::RANKED)
+        }
+    }
+}
+
+/// The state of whichever law is in use.
+#[derive(Clone, Debug)]
+pub(crate) enum Scheduler {
+    Fast(fast::Fast),
+    Paper(paper::Paper),
+}
+
+impl Scheduler {
+    pub(crate) fn new(config: &Config) -> Self {
+        match config.schedule {
+            ScheduleLaw::Fast => Self::Fast(fast::Fast::default()),
+            ScheduleLaw::Paper => Self::Paper(paper::Paper::new(config.beta)),
+        }
+    }
+
+    /// The next wish after `wish`, whose span is empty if the node has yet to pick a place.
+    pub(crate) fn step(&mut self, wish: Wish, view: &View, rng: &mut impl Rng) -> Wish {
+        match self {
+            Self::Fast(fast) => fast.step(wish, view, rng),
+            Self::Paper(paper) => Wish {
+                span: paper.step(wish.span, view, rng),
+                demand: view.demand,
+                hint: 0,
+            },
+        }
+    }
+}
