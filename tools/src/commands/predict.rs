@@ -1,8 +1,33 @@
 //! `lampyr predict`.
 
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use std::io::{self, Write};
+use std::path::PathBuf;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
+use crate::predict;
+use crate::scenario::Source;
+
+/// Work out a scenario's shares, convergence and clock error from the paper's theory
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The scenario file
+    #[arg(value_name = "SCENARIO.toml")]
+    scenario: PathBuf,
+    /// The seed for a random topology, in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let scenario = Source::read(&args.scenario)?.scenario(args.seed)?;
+    let prediction = predict::predict(&scenario)?;
+    let mut out = io::stdout().lock();
+    if args.json {
+        writeln!(out, "{}", serde_json::to_string(&prediction)?)?;
+    } else {
+        predict::write_text(&mut out, &scenario, &prediction)?;
+    }
+    Ok(())
 }

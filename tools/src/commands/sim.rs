@@ -1,8 +1,144 @@
 //! `lampyr sim`.
 
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use std::io::{self, Write};
+use std::path::PathBuf;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
+use anyhow::{Result, ensure};
+use lampyrd::config::Document;
+
+use crate::scenario::{Scenario, Source};
+use crate::sim::measure::Meter;
+use crate::sim::sweep::Sweep;
+use crate::sim::trace::Trace;
+use crate::sim::{self, Level, Outcome};
+
+const DEMO: &str = include_str!("../../../configs/demo.toml");
+
+/// Simulate a network, and measure its shares, clocks and collisions against true time
+///
+/// By default every node runs the daemon's engine on IQ samples. The same scenario and seed always
+/// give the same result.
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The scenario file [default: a built-in demo]
+    #[arg(value_name = "SCENARIO.toml")]
+    scenario: Option<PathBuf>,
+    /// The seed for every random choice, in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The frames to run for, in place of the scenario's
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(Source::MAX_FRAMES)))]
+    frames: Option<u32>,
+    /// Run the protocol on pulse events without samples, which is much faster
+    #[arg(long)]
+    events: bool,
+    /// Run only the paper's two laws, on perfect pulses
+    #[arg(long)]
+    ideal: bool,
+    /// Run this many seeds on all cores, and print distributions
+    #[arg(long, value_name = "N", conflicts_with_all = ["record", "report", "trace"],
+          value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    runs: Option<u32>,
+    /// Write what each node received and radiated to this folder, as SigMF
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["events", "ideal"])]
+    record: Option<PathBuf>,
+    /// Write a web page with charts of the run
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Write every frame's phases and slot edges
+    #[arg(long, value_name = "FILE.csv|FILE.json")]
+    trace: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let mut source = match &args.scenario {
+        Some(path) => Source::read(path)?,
+        None => Source::new(Document::from_text("the built-in demo", DEMO))?,
+    };
+    if args.ideal {
+        source.make_ideal();
+    }
+    if let Some(frames) = args.frames {
+        source.set_frames(frames);
+    }
+    let scenario = source.scenario(args.seed)?;
+    let level = if scenario.ideal.is_some() {
+        ensure!(
+            args.record.is_none(),
+            "--record needs samples, and this scenario is for the ideal setting, which has none"
+        );
+        Level::Ideal
+    } else if args.events {
+        Level::Events
+    } else {
+        scenario
+            .network
+            .check_for_radios()
+            .map_err(|(key, reason)| source.error(key, reason))?;
+        Level::Iq
+    };
+
+    let mut out = io::stdout().lock();
+    if let Some(runs) = args.runs {
+        let frames = u64::from(runs) * u64::from(scenario.frames);
+        let sweep = Sweep::run(
+            &source,
+            &scenario,
+            level,
+            runs,
+            &sim::progress_bar(frames, "frames"),
+        )?;
+        if args.json {
+            writeln!(out, "{}", serde_json::to_string(&sweep)?)?;
+        } else {
+            sweep.write_text(&mut out, &scenario, level)?;
+        }
+        return Ok(());
+    }
+
+    let mut trace = args.trace.as_deref().map(Trace::create).transpose()?;
+    let outcome = run_once(&scenario, level, &args, trace.as_mut())?;
+    // Files come first, so that a reader who closes the pipe does not lose them, but a file that
+    // cannot be written does not lose the figures either.
+    let files = trace.map_or(Ok(()), Trace::finish);
+    let printed = if args.json {
+        writeln!(out, "{}", serde_json::to_string(&outcome)?)
+    } else {
+        sim::text::write(&mut out, &scenario, level, &outcome)
+    };
+    files.and(printed.map_err(Into::into))
+}
+
+/// Runs with a progress bar, logging each warning as it comes.
+fn run_once(
+    scenario: &Scenario,
+    level: Level,
+    args: &Args,
+    mut trace: Option<&mut Trace>,
+) -> Result<Outcome> {
+    let progress = sim::progress_bar(scenario.frames.into(), "frames");
+    let logged = std::cell::Cell::new(0);
+    let log = |meter: &Meter| {
+        for warning in &meter.warnings()[logged.replace(meter.warnings().len())..] {
+            let line = format!(
+                "warning: frame {}, node {}: {}",
+                warning.frame, warning.node, warning.text
+            );
+            let _ = progress.suspend(|| writeln!(io::stderr(), "{line}"));
+        }
+    };
+    let mut meter = Meter::new(scenario);
+    meter.watch(|meter| {
+        progress.inc(1);
+        log(meter);
+        if let Some(trace) = &mut trace {
+            trace.add(&meter.snapshot());
+        }
+    });
+    sim::play(scenario, level, &mut meter, args.record.as_deref())?;
+    log(&meter);
+    Ok(meter.finish())
 }

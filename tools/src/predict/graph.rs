@@ -92,6 +92,32 @@ impl Graph {
         }
     }
 
+    /// The connected groups of `kept` nodes that hold any of `nodes`.
+    pub(crate) fn components(
+        &self,
+        nodes: impl IntoIterator<Item = usize>,
+        kept: impl Fn(usize) -> bool,
+    ) -> Vec<Vec<usize>> {
+        let mut seen = vec![false; self.len()];
+        let mut is_new = |node: usize| kept(node) && !std::mem::replace(&mut seen[node], true);
+        let mut components = Vec::new();
+        for root in nodes {
+            let mut component = Vec::from_iter(is_new(root).then_some(root));
+            let mut next = 0;
+            while let Some(&node) = component.get(next) {
+                component.extend(
+                    self.neighbors[node]
+                        .iter()
+                        .copied()
+                        .filter(|&other| is_new(other)),
+                );
+                next += 1;
+            }
+            components.extend((next > 0).then_some(component));
+        }
+        components
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.neighbors.len()
     }

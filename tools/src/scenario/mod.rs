@@ -124,17 +124,36 @@ fn require(
 }
 
 impl Source {
+    pub(crate) const MAX_FRAMES: u32 = 100_000_000;
+
     pub(crate) fn read(path: &std::path::Path) -> Result<Self, FileError> {
         Self::new(Document::read(path)?)
     }
 
     pub(crate) fn new(document: Document) -> Result<Self, FileError> {
-        let (network, file) = document.parse_with_network()?;
+        let (network, mut file): (NetworkConfig, file::File) = document.parse_with_network()?;
+        // Only the ideal setting has firings that inhibitory coupling can spread out.
+        if network.sync.alpha < 0.0 {
+            file.ideal.get_or_insert_default();
+        }
         Ok(Self {
             document,
             network,
             file,
         })
+    }
+
+    pub(crate) fn from_toml(text: &str) -> Result<Self, FileError> {
+        Self::new(Document::from_text("scenario", text))
+    }
+
+    /// Acts as if the file had an `[ideal]` table.
+    pub(crate) fn make_ideal(&mut self) {
+        self.file.ideal.get_or_insert_default();
+    }
+
+    pub(crate) fn set_frames(&mut self, frames: u32) {
+        self.file.frames = frames;
     }
 
     /// The scenario for `seed`, or for the file's own.
@@ -163,7 +182,10 @@ impl Source {
             layout.as_ref().map_or(0, |layout| layout.nodes),
             &mut rng,
         )?;
-        let paths = links::resolve(file, layout.as_ref(), &roster)?;
+        let mut paths = links::resolve(file, layout.as_ref(), &roster)?;
+        if file.ideal.is_some_and(|ideal| !ideal.delays) {
+            paths.iter_mut().for_each(|path| path.delay_s = 0.0);
+        }
         let changes = changes::resolve(file, &roster)?;
         let scenario = Scenario {
             network: network.clone(),
@@ -176,9 +198,7 @@ impl Source {
             nodes: roster.nodes,
             paths,
             changes,
-            ideal: file
-                .ideal
-                .or_else(|| (network.sync.alpha < 0.0).then(Ideal::default)),
+            ideal: file.ideal,
         };
         rules::check(&scenario, file)?;
         Ok(scenario)
@@ -188,7 +208,7 @@ impl Source {
 impl Scenario {
     /// The scenario that `text` describes, with the seed that it names.
     pub(crate) fn from_toml(text: &str) -> Result<Self, FileError> {
-        Source::new(Document::from_text("scenario", text))?.scenario(None)
+        Source::from_toml(text)?.scenario(None)
     }
 
     pub(crate) fn duration_s(&self) -> f64 {
@@ -197,13 +217,7 @@ impl Scenario {
 
     /// The refractory periods, in frames, that the paper allows for these link delays.
     pub(crate) fn refractory_range(&self) -> Range<f64> {
-        let delayed = self.ideal.is_none_or(|ideal| ideal.delays);
-        let delays = || {
-            self.paths
-                .iter()
-                .filter(|_| delayed)
-                .map(|path| path.delay_s / self.frame_s)
-        };
+        let delays = || self.paths.iter().map(|path| path.delay_s / self.frame_s);
         2.0 * delays().fold(0.0, f64::max)..0.5 + delays().reduce(f64::min).unwrap_or(0.0)
     }
 

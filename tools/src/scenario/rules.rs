@@ -5,12 +5,11 @@ use std::ops::RangeInclusive;
 
 use lampyrd::config::NetworkConfig;
 
-use super::file::{File, VERSION};
+use super::file::{File, LinkTable, VERSION};
 use super::nodes::key_of;
-use super::{Fault, Scenario, require};
+use super::{Fault, Scenario, Source, require};
 use crate::predict::Graph;
-
-const MAX_FRAMES: u32 = 100_000_000;
+use crate::sim::ideal::overlap;
 
 pub(super) fn within<T: PartialOrd + Display>(
     value: Option<T>,
@@ -31,7 +30,9 @@ pub(super) fn check_run(file: &File, network: &NetworkConfig) -> Result<(), Faul
         "this Lampyr reads scenarios of version {VERSION}; upgrade it to read later ones"
     );
     require(file.version == VERSION, || "version".into(), reason)?;
-    within(Some(file.frames), 1..=MAX_FRAMES, || "frames".into())?;
+    within(Some(file.frames), 1..=Source::MAX_FRAMES, || {
+        "frames".into()
+    })?;
     require(
         network.frame.seconds() > 0.0,
         || "frame".into(),
@@ -42,6 +43,7 @@ pub(super) fn check_run(file: &File, network: &NetworkConfig) -> Result<(), Faul
 pub(super) fn check(scenario: &Scenario, file: &File) -> Result<(), Fault> {
     if scenario.ideal.is_some() {
         check_laws(&scenario.network)?;
+        check_faultless(file)?;
     } else {
         check_radios(scenario, file)?;
     }
@@ -70,6 +72,30 @@ fn check_laws(network: &NetworkConfig) -> Result<(), Fault> {
         delta > 0.0 && delta <= 1e6,
         || "schedule.delta".into(),
         "must be above 0 and at most 1e6",
+    )
+}
+
+/// Refuses the events that the ideal setting would have to pass over.
+fn check_faultless(file: &File) -> Result<(), Fault> {
+    let reason = "the ideal setting has no jamming, clock steps, or links that come and go or work one way; \
+                  remove this, or run the protocol itself with --events";
+    require(file.jam.is_empty(), || "jam[0]".into(), reason)?;
+    for (number, change) in file.change.iter().enumerate() {
+        require(
+            change.clock_step_us.or(change.clock_step_ppm).is_none(),
+            || format!("change[{number}]"),
+            reason,
+        )?;
+    }
+    let lasting =
+        |link: &LinkTable| link.start.or(link.stop).is_none() && link.one_way != Some(true);
+    for (number, link) in file.link.iter().enumerate() {
+        require(lasting(link), || format!("link[{number}]"), reason)?;
+    }
+    require(
+        lasting(&file.link_defaults),
+        || "link-defaults".into(),
+        reason,
     )
 }
 
@@ -128,17 +154,11 @@ fn check_first_slots(scenario: &Scenario, file: &File) -> Result<(), Fault> {
         {
             let other = &scenario.nodes[*other];
             if let (Some(a), Some(b)) = (node.mac.slot, other.mac.slot) {
-                let inside =
-                    |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).rem_euclid(1.0) < b[1] - b[0] - 1e-12;
                 let reason = format_args!(
                     "overlaps the slot of node {}, {b:?}, with which it must not share air; move one, or leave it out",
                     other.id
                 );
-                require(
-                    !inside(a, b) && !inside(b, a),
-                    || key_of(file, node.id, "slot"),
-                    reason,
-                )?;
+                require(!overlap(a, b), || key_of(file, node.id, "slot"), reason)?;
             }
         }
     }

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use super::nodes::MAX_NODES;
 use super::rules::within;
 use super::{Fault, require};
+use crate::predict::Graph;
 
 pub(super) const MAX_LINKS: usize = 1_000_000;
 /// How often the stray nodes of a disc are thrown again before it is refused as too sparse.
@@ -227,22 +228,9 @@ fn pairs_in_range(places: &[[f64; 2]]) -> Vec<(usize, usize, f64)> {
 
 /// The nodes outside the largest connected group.
 fn strays(nodes: usize, pairs: &[(usize, usize, f64)]) -> Vec<usize> {
-    fn root(parents: &mut [usize], mut node: usize) -> usize {
-        while parents[node] != node {
-            parents[node] = parents[parents[node]];
-            node = parents[node];
-        }
-        node
-    }
-    let mut parents: Vec<usize> = (0..nodes).collect();
-    for &(a, b, _) in pairs {
-        let (a, b) = (root(&mut parents, a), root(&mut parents, b));
-        parents[b] = a;
-    }
-    let mut sizes = vec![0; nodes];
-    (0..nodes).for_each(|node| sizes[root(&mut parents, node)] += 1);
-    let largest = (0..nodes).max_by_key(|&node| sizes[node]);
-    (0..nodes)
-        .filter(|&node| Some(root(&mut parents, node)) != largest)
-        .collect()
+    let graph = Graph::new(nodes, pairs.iter().map(|&(a, b, _)| (a, b)));
+    let mut groups = graph.components(0..nodes, |_| true);
+    groups.sort_by_key(Vec::len);
+    groups.pop();
+    groups.concat()
 }

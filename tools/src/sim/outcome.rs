@@ -3,6 +3,8 @@
 use lampyr_mac::NodeId;
 use serde::Serialize;
 
+use crate::report::Excerpt;
+
 /// The result of one run. Steady figures are taken over its last quarter.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Outcome {
@@ -23,6 +25,9 @@ pub(crate) struct Outcome {
     /// Evenly spaced frames, fewer the more nodes there are. The last frame is always among them.
     #[serde(skip)]
     pub(crate) history: Vec<Snapshot>,
+    /// Some of what one node received, if the run had samples.
+    #[serde(skip)]
+    pub(crate) excerpt: Option<Excerpt>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -108,6 +113,8 @@ pub(crate) struct NodeSnapshot {
     /// The edges of its latest slot on that clock. `slot_end` passes 1 if the slot wraps.
     pub(crate) slot_start: Option<f64>,
     pub(crate) slot_end: Option<f64>,
+    /// Its payload that has been delivered so far.
+    pub(crate) delivered_bytes: u64,
 }
 
 impl NodeSnapshot {

@@ -15,6 +15,7 @@ use self::clocks::Clocks;
 use self::collisions::Collisions;
 use self::shares::{Radiated, Share};
 use super::outcome::{Collision, Neighbor, NodeOutcome, NodeSnapshot, Outcome, Snapshot, Warning};
+use crate::report::Excerpt;
 use crate::scenario::Scenario;
 
 /// A transmission may be reported this many frames after it starts.
@@ -26,6 +27,8 @@ const MAX_WARNINGS: usize = 200;
 /// The history holds at most this many frames, and this many frames times nodes.
 const HISTORY: (usize, usize) = (1000, 100_000);
 
+type Watcher<'a> = Box<dyn FnMut(&Meter) + 'a>;
+
 /// The observer of a simulation.
 pub(crate) struct Meter<'a> {
     scenario: &'a Scenario,
@@ -34,10 +37,11 @@ pub(crate) struct Meter<'a> {
     shares: Vec<Share>,
     clocks: Clocks,
     collisions: Collisions,
+    delivered_bytes: Vec<u64>,
     steady_bytes: Vec<u64>,
     history_stride: u32,
     outcome: Outcome,
-    watcher: Option<Box<dyn FnMut(&Meter) + 'a>>,
+    watcher: Option<Watcher<'a>>,
 }
 
 impl<'a> Meter<'a> {
@@ -56,6 +60,7 @@ impl<'a> Meter<'a> {
             probed: 0,
             shares: (0..count).map(|_| Share::default()).collect(),
             collisions: Collisions::new(count),
+            delivered_bytes: vec![0; count],
             steady_bytes: vec![0; count],
             history_stride: scenario
                 .frames
@@ -71,6 +76,7 @@ impl<'a> Meter<'a> {
                 frames: scenario.frames,
                 seed: scenario.seed,
                 history: Vec::new(),
+                excerpt: None,
             },
             clocks,
             watcher: None,
@@ -116,6 +122,7 @@ impl<'a> Meter<'a> {
 
     /// Payload from `sender` reached its destination. A broadcast counts once.
     pub(crate) fn delivered(&mut self, sender: usize, time_s: f64, bytes: usize) {
+        self.delivered_bytes[sender] += bytes as u64;
         if (self.steady_from()..f64::from(self.scenario.frames))
             .contains(&(time_s / self.scenario.frame_s))
         {
@@ -192,7 +199,13 @@ impl<'a> Meter<'a> {
             let slot = phase
                 .zip(self.shares[index].current(now))
                 .map(|(phase, slot)| {
-                    let start = (phase + slot.start - now).rem_euclid(1.0);
+                    // The ideal setting's timers run on true time, whatever its oscillators do.
+                    let lead = if self.scenario.ideal.is_some() {
+                        0.0
+                    } else {
+                        phase - now
+                    };
+                    let start = (slot.start + lead).rem_euclid(1.0);
                     (start, start + slot.share)
                 });
             NodeSnapshot {
@@ -201,6 +214,7 @@ impl<'a> Meter<'a> {
                 clock_offset_ns: self.clocks.offset_ns(self.scenario, index),
                 slot_start: slot.map(|slot| slot.0),
                 slot_end: slot.map(|slot| slot.1),
+                delivered_bytes: self.delivered_bytes[index],
             }
         };
         Snapshot {
@@ -210,6 +224,11 @@ impl<'a> Meter<'a> {
             max_ns: self.clocks.max_ns,
             nodes: (0..self.shares.len()).map(node).collect(),
         }
+    }
+
+    /// Keeps some of what one node received, for the report.
+    pub(crate) fn excerpt(&mut self, excerpt: Excerpt) {
+        self.outcome.excerpt = Some(excerpt);
     }
 
     /// The warnings so far.
