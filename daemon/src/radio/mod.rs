@@ -37,6 +37,8 @@ pub struct Capabilities {
     pub tx_uncertainty: f64,
     /// Whether all bursts of a turn must be handed over at once, and only one turn a frame.
     pub whole_turns: bool,
+    /// The largest part of the time that the radio may transmit, if there is a limit.
+    pub duty_cycle: Option<f64>,
 }
 
 /// The outcome of one [`Radio::receive`].

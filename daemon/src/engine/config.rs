@@ -1,0 +1,111 @@
+//! The settings of an engine, and what follows from them for the protocol and the link.
+
+use lampyr_dsp::modem::{self, Mcs};
+use lampyr_dsp::pulse::PulseShape;
+use lampyr_mac::link::{self, LinkConfig, Rate};
+use lampyr_mac::secure::Keyring;
+use lampyr_mac::{Airtime, Config, ConfigError, NodeId};
+
+use super::TICK;
+use crate::config::{Demand, NetworkConfig, Traffic};
+use crate::radio::Capabilities;
+
+/// The settings of one node's [`Engine`](super::Engine).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EngineConfig {
+    /// What all nodes of the network share.
+    pub network: NetworkConfig,
+    /// The node's address.
+    pub id: NodeId,
+    /// Its weight in the division of the frame.
+    pub demand: Demand,
+    /// Its first slot, as start and end in frames. Without it the node finds its own.
+    pub slot: Option<[f64; 2]>,
+    /// Sent in clear in every beacon.
+    pub call_sign: Option<String>,
+    /// The test traffic that it makes up.
+    pub traffic: Traffic,
+    /// The only scheme to send data with. Without it each neighbour's rate adapts.
+    pub fixed_rate: Option<Mcs>,
+    /// What its radio can do. If that cannot transmit, the node only listens.
+    pub radio: Capabilities,
+    /// The most samples that are received between two rounds of polling for bursts.
+    pub block: u32,
+    /// For its random choices. It must differ from one start of the node to the next.
+    pub seed: u64,
+}
+
+impl EngineConfig {
+    /// The default settings for node `id`, on a radio that transmits with a lead of 10 ms.
+    pub fn new(network: NetworkConfig, id: NodeId) -> Self {
+        Self {
+            id,
+            demand: Demand::default(),
+            slot: None,
+            call_sign: None,
+            traffic: Traffic::None,
+            fixed_rate: None,
+            radio: Capabilities {
+                transmit: true,
+                lead: (0.01 * network.sample_rate) as u32,
+                ..Capabilities::default()
+            },
+            block: TICK,
+            seed: id.into(),
+            network,
+        }
+    }
+
+    /// The protocol's settings, checked, for a node with or without a key.
+    pub fn mac_config(&self, keyed: bool) -> Result<Config, ConfigError> {
+        let airtime = airtime(self.pulse_shape()?, keyed);
+        let mut config = Config::new(self.id, self.network.sample_rate, airtime);
+        self.network.apply(&mut config);
+        config.demand = match self.demand {
+            Demand::Fixed(weight) => weight,
+            Demand::Auto => link::IDLE_DEMAND,
+        };
+        config.slot = self.slot;
+        config.call_sign.clone_from(&self.call_sign);
+        config.keyed = keyed;
+        config.listen_only = !self.radio.transmit;
+        config.lead = self.planning_lead();
+        config.tx_uncertainty = self.radio.tx_uncertainty;
+        config.one_turn_a_frame = self.radio.whole_turns;
+        config.validate()?;
+        Ok(config)
+    }
+
+    /// How far ahead bursts are made. The engine acts only once a tick, and is polled only once a
+    /// block.
+    pub(super) fn planning_lead(&self) -> u32 {
+        self.radio
+            .lead
+            .saturating_add(self.block)
+            .saturating_add(TICK)
+    }
+
+    pub(super) fn pulse_shape(&self) -> Result<PulseShape, ConfigError> {
+        PulseShape::new(self.network.pulse_length)
+            .map_err(|error| ConfigError::new("pulse-length", error.to_string()))
+    }
+
+    pub(super) fn link_config(&self, mac: &Config) -> LinkConfig {
+        let rate = |mcs: &Mcs| Rate::new(mcs.bits_per_sample(), mcs.threshold_db().into());
+        let mut config = LinkConfig::new(mac, Mcs::ALL.iter().map(rate).collect());
+        config.fixed_rate = self.fixed_rate.map(Mcs::index);
+        config
+    }
+}
+
+/// The lowest straight line over the staircase of header lengths.
+pub(super) fn airtime(pulse: PulseShape, keyed: bool) -> Airtime {
+    const LONGER_THAN_A_STEP: usize = 64;
+    let seal = if keyed { Keyring::BEACON_OVERHEAD } else { 0 };
+    let per_byte = 8.0 / Mcs::LOWEST.bits_per_sample();
+    let fixed = (0..LONGER_THAN_A_STEP)
+        .map(|bytes| modem::burst_len(Mcs::LOWEST, bytes + seal) as f64 - bytes as f64 * per_byte)
+        .fold(0.0, f64::max);
+    Airtime::new(pulse.len() as u32, fixed.ceil() as u32, per_byte)
+}

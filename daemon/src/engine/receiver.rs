@@ -1,0 +1,277 @@
+//! Turns received samples into pulses, headers and data bursts, in the order of their arrival.
+//!
+//! A cursor follows the detector. It reads a header after each START pulse, steps from one data
+//! burst to the next, and searches for the next where the air between them was idle.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use lampyr_dsp::Sample;
+use lampyr_dsp::detector::{Detection, Detector};
+use lampyr_dsp::modem::{BurstError, BurstInfo, Demodulator, Mcs, SEARCH_OVERLAP};
+use lampyr_dsp::pulse::{PulseKind, PulseShape};
+use lampyr_mac::NodeId;
+
+use super::history::History;
+use super::talkers::{Talker, Talkers};
+use super::{MAX_BURST_SAMPLES, TICK, tag};
+
+/// Idle air is searched in pieces of this length, so that their overlap costs little.
+const SEARCH_SAMPLES: i64 = 2600;
+/// A pulse that starts this soon after a burst is taken to follow it directly.
+const ADJACENT: i64 = 16;
+
+/// The longest burst as received, from a sender whose clock is slow.
+const LONGEST_BURST: usize = MAX_BURST_SAMPLES + 64;
+
+/// What the cursor came to. A payload that was read is in the caller's buffer.
+pub(super) enum Heard {
+    /// A START pulse, and its header if that could be read.
+    Start(Detection, Option<BurstInfo>),
+    End(Detection),
+    Data {
+        sample: i64,
+        info: BurstInfo,
+        slot_owner: Option<NodeId>,
+        fate: Fate,
+    },
+}
+
+pub(super) enum Fate {
+    Read,
+    Corrupt,
+    ForOthers,
+}
+
+/// More samples must come first.
+struct Wait;
+
+pub(super) struct Receiver {
+    pulse_len: i64,
+    /// The tag of this node's data, or `None` to read everyone's.
+    own_tag: Option<u8>,
+    detector: Detector,
+    demodulator: Demodulator,
+    history: History,
+    talkers: Talkers,
+    found: Vec<Detection>,
+    pulses: VecDeque<Detection>,
+    /// Everything that starts before this index has been read, apart from `pulses`.
+    cursor: i64,
+    /// Whose burst may start right at the cursor.
+    expected: Option<Talker>,
+    /// Nothing can be done until the samples before this index have come.
+    waiting_for: i64,
+    /// Whether the samples that are held are all there will be.
+    flushing: bool,
+}
+
+impl Receiver {
+    pub(super) fn new(shape: &PulseShape, frame: f64, own_tag: Option<u8>, first: i64) -> Self {
+        let mut detector = Detector::new(shape);
+        detector.restart_at(first);
+        let longest_wait = LONGEST_BURST + shape.len() + detector.latency() + TICK as usize;
+        Self {
+            pulse_len: shape.len() as i64,
+            own_tag,
+            detector,
+            demodulator: Demodulator::new(),
+            history: History::new(first, 3 * longest_wait),
+            talkers: Talkers::new(frame),
+            found: Vec::with_capacity(16),
+            pulses: VecDeque::with_capacity(longest_wait / shape.len() + 16),
+            cursor: first,
+            expected: None,
+            waiting_for: first,
+            flushing: false,
+        }
+    }
+
+    /// The index of the next sample to come.
+    pub(super) fn end(&self) -> i64 {
+        self.history.end()
+    }
+
+    /// Ignores the samples of `span`, in which the node itself transmits.
+    pub(super) fn deafen(&mut self, span: Range<i64>) {
+        self.history.deafen(span);
+    }
+
+    pub(super) fn blank(&self, start: i64, samples: &mut [Sample]) {
+        self.history.blank(start, samples);
+    }
+
+    /// Takes the next samples. [`poll`](Self::poll) must be drained at least once a tick.
+    pub(super) fn push(&mut self, samples: &[Sample]) {
+        let oldest = self
+            .pulses
+            .front()
+            .map_or(self.cursor, |pulse| pulse.sample);
+        let unsettled = self.end() - self.detector.latency() as i64;
+        self.history
+            .release_before(oldest.min(self.cursor).min(unsettled));
+        self.detector
+            .push(self.history.extend(samples), &mut self.found);
+        self.pulses.extend(self.found.drain(..));
+    }
+
+    /// Has [`poll`](Self::poll) wait for nothing more, until the next restart.
+    pub(super) fn flush(&mut self) {
+        self.detector.flush(&mut self.found);
+        self.pulses.extend(self.found.drain(..));
+        self.flushing = true;
+    }
+
+    /// Forgets all samples, and gives the next one this index.
+    pub(super) fn restart_at(&mut self, index: i64) {
+        self.detector.restart_at(index);
+        self.history.restart_at(index);
+        self.pulses.clear();
+        (self.cursor, self.waiting_for) = (index, index);
+        (self.expected, self.flushing) = (None, false);
+    }
+
+    /// Says that the START just polled may open a slot, and whose if its header named a node.
+    pub(super) fn open_slot(&mut self, pulse: &Detection, id: Option<NodeId>) {
+        self.talkers.start(pulse, id);
+    }
+
+    pub(super) fn poll(&mut self, payload: &mut Vec<u8>) -> Option<Heard> {
+        if self.end() < self.waiting_for && !self.flushing {
+            return None;
+        }
+        loop {
+            let step = match self.pulses.front() {
+                Some(&pulse) if pulse.sample <= self.cursor + ADJACENT => {
+                    self.read_pulse(pulse, payload).map(Some)
+                }
+                Some(pulse) => self.read_data(pulse.sample, true, payload),
+                None if self.flushing => self.read_data(self.end(), true, payload),
+                None => {
+                    let settled = self.end() - self.detector.latency() as i64 - ADJACENT;
+                    self.read_data(settled, false, payload)
+                }
+            };
+            if let Some(heard) = step.ok()? {
+                return Some(heard);
+            }
+        }
+    }
+
+    fn read_pulse(&mut self, pulse: Detection, payload: &mut Vec<u8>) -> Result<Heard, Wait> {
+        let mut end = pulse.sample + self.pulse_len;
+        let heard = match pulse.kind {
+            PulseKind::End => {
+                self.talkers.end(&pulse);
+                Heard::End(pulse)
+            }
+            PulseKind::Start => {
+                let head = self.peek(end, pulse.cfo)?;
+                let mut header = None;
+                if let Some(head) = head.filter(|h| h.tag == tag::BEACON && h.mcs == Mcs::LOWEST) {
+                    header = self.decode(end, pulse.cfo, payload)?;
+                    end += header.unwrap_or(head).len as i64;
+                }
+                Heard::Start(pulse, header)
+            }
+        };
+        self.pulses.pop_front();
+        // A pulse may be a distant node's, and lie over the start of a burst that can be read.
+        if matches!(heard, Heard::Start(_, Some(_))) && end > self.cursor {
+            (self.cursor, self.expected) = (end, None);
+        }
+        Ok(heard)
+    }
+
+    /// Reads or looks for a burst that starts before `limit`, which may rise unless it is `firm`.
+    fn read_data(
+        &mut self,
+        limit: i64,
+        firm: bool,
+        payload: &mut Vec<u8>,
+    ) -> Result<Option<Heard>, Wait> {
+        if self.cursor >= limit {
+            return Err(Wait);
+        }
+        if let Some(talker) = self.expected {
+            return self.read_burst(talker, payload);
+        }
+        if !firm && limit - self.cursor < SEARCH_SAMPLES {
+            return Err(Wait);
+        }
+        let span = self.cursor..limit.min(self.cursor + SEARCH_SAMPLES);
+        self.cursor = span.end;
+        for talker in self.talkers.during(span.clone()).into_iter().flatten() {
+            let samples = self
+                .history
+                .get(span.start..self.cursor + SEARCH_OVERLAP as i64);
+            if let Some(offset) = self.demodulator.find(samples, talker.cfo)
+                && span.start + (offset as i64) < self.cursor + ADJACENT
+            {
+                (self.cursor, self.expected) = (span.start + offset as i64, Some(talker));
+            }
+        }
+        Ok(None)
+    }
+
+    fn read_burst(&mut self, talker: Talker, payload: &mut Vec<u8>) -> Result<Option<Heard>, Wait> {
+        let sample = self.cursor;
+        let Some(head) = self.peek(sample, talker.cfo)? else {
+            // Stepping on keeps the search from proposing the same place again.
+            (self.cursor, self.expected) = (sample + 1, None);
+            return Ok(None);
+        };
+        let wanted = head.tag == tag::EVERYONE || self.own_tag.is_none_or(|own| own == head.tag);
+        let (info, fate) = if !wanted {
+            (head, Fate::ForOthers)
+        } else if let Some(info) = self.decode(sample, talker.cfo, payload)? {
+            self.expected = Some(talker.retuned(info.cfo));
+            (info, Fate::Read)
+        } else {
+            (head, Fate::Corrupt)
+        };
+        self.cursor += info.len.max(1) as i64;
+        Ok((head.tag != tag::BEACON).then_some(Heard::Data {
+            sample,
+            info,
+            slot_owner: talker.id,
+            fate,
+        }))
+    }
+
+    /// The head of the burst at `start`, if there is one of a length that nodes send.
+    fn peek(&mut self, start: i64, cfo: f64) -> Result<Option<BurstInfo>, Wait> {
+        let result = self
+            .demodulator
+            .peek(self.history.get(start..i64::MAX), cfo);
+        Ok(self
+            .settle(start, result)?
+            .filter(|head| head.len <= LONGEST_BURST))
+    }
+
+    fn decode(
+        &mut self,
+        start: i64,
+        cfo: f64,
+        payload: &mut Vec<u8>,
+    ) -> Result<Option<BurstInfo>, Wait> {
+        let samples = self.history.get(start..i64::MAX);
+        let result = self.demodulator.demodulate(samples, cfo, payload);
+        self.settle(start, result)
+    }
+
+    fn settle(
+        &mut self,
+        start: i64,
+        result: Result<BurstInfo, BurstError>,
+    ) -> Result<Option<BurstInfo>, Wait> {
+        match result {
+            Err(BurstError::NeedMore(len)) if !self.flushing && len <= LONGEST_BURST => {
+                // The margin spares a second decoding when the sender's clock is slow.
+                self.waiting_for = start + len as i64 + ADJACENT;
+                Err(Wait)
+            }
+            other => Ok(other.ok()),
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! Turns the protocol's turns into bursts. Data goes out only inside a turn's data spans.
+//!
+//! A slot is filled one burst at a time, as late as the lead allows, so that a packet which comes
+//! during the slot leaves in it.
+
+use std::ops::Range;
+
+use lampyr_dsp::Sample;
+use lampyr_dsp::modem::{self, Mcs, Modulator};
+use lampyr_dsp::pulse::{PulseKind, PulseShape};
+use lampyr_mac::link::{self, BROADCAST};
+use lampyr_mac::secure::Keyring;
+use lampyr_mac::{LocalTime, NodeId, Turn};
+
+use super::outbox::Outbox;
+use super::traffic::Saturator;
+use super::{BurstKind, Engine, MAX_BURST_SAMPLES, TICK, tag};
+use crate::config::{Demand, Traffic};
+
+/// How many samples the filters of a radio spread its own burst, to either side.
+const LEAKAGE_SPREAD: i64 = 16;
+
+pub(super) struct Transmitter {
+    pub(super) outbox: Outbox,
+    modulator: Modulator,
+    start_pulse: Vec<Sample>,
+    end_pulse: Vec<Sample>,
+    saturator: Option<Saturator>,
+    receivers: Vec<NodeId>,
+    /// The turn that is being filled.
+    pub(super) turn: Option<Turn>,
+    /// The first sample after all bursts made so far.
+    cursor: i64,
+    /// The samples that the duty cycle leaves until the next slot.
+    allowance: i64,
+}
+
+impl Transmitter {
+    pub(super) fn new(shape: &PulseShape, id: NodeId, traffic: Traffic) -> Self {
+        Self {
+            outbox: Outbox::default(),
+            modulator: Modulator::new(),
+            start_pulse: shape.samples(PulseKind::Start),
+            end_pulse: shape.samples(PulseKind::End),
+            saturator: (traffic == Traffic::Saturate).then(|| Saturator::new(id)),
+            receivers: Vec::new(),
+            turn: None,
+            cursor: i64::MIN,
+            allowance: 0,
+        }
+    }
+
+    /// Whether every burst that was planned is over by `now`.
+    pub(super) fn is_done(&self, now: i64) -> bool {
+        self.turn.is_none() && self.cursor <= now
+    }
+}
+
+impl Engine {
+    /// Makes every burst that would be late if it waited for the next tick.
+    pub(super) fn transmit(&mut self) {
+        let lead = self.config.planning_lead() as usize;
+        let unpolled = 2 * (self.frame as usize + lead + MAX_BURST_SAMPLES);
+        if self.transmitter.outbox.len() > unpolled {
+            self.counters.uncollected += self.transmitter.outbox.clear() as u64;
+        }
+        loop {
+            self.fill_turn();
+            if self.mac.next_deadline() > self.local_now() {
+                return;
+            }
+            let Some(turn) = self.mac.poll_turn(self.local_now()) else {
+                return;
+            };
+            self.take_events();
+            self.open_turn(turn);
+        }
+    }
+
+    fn open_turn(&mut self, turn: Turn) {
+        // The new turn is the protocol's later word, so the rest of an open one is given up.
+        self.transmitter.turn = None;
+        if turn.start < self.transmitter.cursor {
+            return;
+        }
+        let kind = if turn.beacon.is_hello() {
+            self.counters.hellos += 1;
+            BurstKind::Hello
+        } else {
+            self.counters.turns += 1;
+            let duty_cycle = self.config.radio.duty_cycle;
+            let allowance = duty_cycle.map_or(i64::MAX, |part| (part * self.frame) as i64);
+            let owed = self.transmitter.allowance.min(0);
+            self.transmitter.allowance = allowance + owed.max(-allowance) - self.pulse_len as i64;
+            BurstKind::Beacon
+        };
+        self.bytes.clear();
+        turn.beacon.encode(&mut self.bytes);
+        if let Some(keyring) = &mut self.keyring {
+            keyring.seal_beacon(&mut self.bytes);
+        }
+        let Transmitter {
+            outbox,
+            modulator,
+            start_pulse,
+            ..
+        } = &mut self.transmitter;
+        let span = outbox.push(turn.start, kind, BROADCAST, |samples| {
+            samples.extend_from_slice(start_pulse);
+            modulator.modulate_tagged(Mcs::LOWEST, tag::BEACON, &self.bytes, samples);
+        });
+        self.transmitter.allowance -= span.end - span.start;
+        self.note_sent(span);
+        if kind == BurstKind::Beacon {
+            self.open_link_turn(&turn);
+        }
+        self.transmitter.turn = Some(turn);
+    }
+
+    fn open_link_turn(&mut self, turn: &Turn) {
+        let now = self.local_now();
+        let auto = self.config.demand == Demand::Auto;
+        let transmitter = &mut self.transmitter;
+        transmitter.receivers.clear();
+        transmitter.receivers.extend(self.mac.receivers());
+        if let Some(saturator) = &mut transmitter.saturator {
+            // An automatic demand follows the backlog, which must then fill a whole frame.
+            let top = Mcs::ALL[Mcs::ALL.len() - 1];
+            let bytes = if auto {
+                (self.frame * top.bits_per_sample() / 8.0) as usize
+            } else {
+                0
+            };
+            saturator.top_up(&mut self.link, now, &transmitter.receivers, bytes);
+        }
+        let granted: i64 = turn.data.iter().map(|span| span.end - span.start).sum();
+        let air = granted.min(transmitter.allowance).max(0) as usize;
+        self.link
+            .begin_turn(now, air, transmitter.receivers.iter().copied());
+        if auto {
+            self.mac.set_demand(self.link.demand());
+        }
+    }
+
+    fn fill_turn(&mut self) {
+        let Some(turn) = self.transmitter.turn.take() else {
+            return;
+        };
+        let due = self.now() + i64::from(self.config.planning_lead());
+        // What the last tick left for this one starts here. Anything earlier would be late.
+        let earliest = due - i64::from(TICK);
+        let horizon = if self.config.radio.whole_turns {
+            i64::MAX
+        } else {
+            due
+        };
+        for span in &turn.data {
+            loop {
+                let start = span.start.max(self.transmitter.cursor).max(earliest);
+                if start >= span.end.min(horizon) || !self.send_data(start..span.end) {
+                    break;
+                }
+            }
+        }
+        let data_end = turn.data.last().map(|span| span.end);
+        if turn
+            .end_pulse
+            .or(data_end)
+            .is_some_and(|end| end >= horizon)
+        {
+            self.transmitter.turn = Some(turn);
+            return;
+        }
+        if let Some(start) = turn
+            .end_pulse
+            .filter(|&start| start >= self.transmitter.cursor)
+        {
+            let Transmitter {
+                outbox, end_pulse, ..
+            } = &mut self.transmitter;
+            let span = outbox.push(start, BurstKind::End, BROADCAST, |samples| {
+                samples.extend_from_slice(end_pulse);
+            });
+            self.note_sent(span);
+        }
+        self.transmitter.outbox.end_turn();
+    }
+
+    /// Makes one data burst at the start of `air`, if the link has one that fits.
+    fn send_data(&mut self, air: Range<i64>) -> bool {
+        let now = self.local_now();
+        let transmitter = &mut self.transmitter;
+        if let Some(saturator) = &mut transmitter.saturator {
+            saturator.top_up(&mut self.link, now, &transmitter.receivers, 0);
+        }
+        let room = (air.end - air.start).min(transmitter.allowance);
+        let room = (room.max(0) as usize).min(MAX_BURST_SAMPLES);
+        let seal = self.keyring.as_ref().map_or(0, |_| Keyring::OVERHEAD);
+        let capacity = |rate| {
+            Mcs::from_index(rate).map_or(0, |mcs| modem::capacity(mcs, room).saturating_sub(seal))
+        };
+        let rate = self.link.poll_burst(now, capacity, &mut self.bytes);
+        let Some(mcs) = rate.and_then(Mcs::from_index) else {
+            return false;
+        };
+        let to = link::receiver_of(&self.bytes).unwrap_or(BROADCAST);
+        if let Some(keyring) = &mut self.keyring {
+            keyring.seal_data(&mut self.bytes);
+        }
+        // The gate does not rest on the link's arithmetic.
+        if modem::burst_len(mcs, self.bytes.len()) > room {
+            return false;
+        }
+        let span = transmitter
+            .outbox
+            .push(air.start, BurstKind::Data, to, |samples| {
+                (transmitter.modulator).modulate_tagged(
+                    mcs,
+                    tag::of_data(to),
+                    &self.bytes,
+                    samples,
+                );
+            });
+        transmitter.allowance -= span.end - span.start;
+        self.counters.bursts_sent += 1;
+        self.note_sent(span);
+        true
+    }
+
+    fn note_sent(&mut self, span: Range<i64>) {
+        self.transmitter.cursor = span.end;
+        self.counters.samples_sent += (span.end - span.start) as u64;
+        let offset = self.config.radio.tx_offset as i64;
+        (self.receiver)
+            .deafen(span.start + offset - LEAKAGE_SPREAD..span.end + offset + LEAKAGE_SPREAD);
+    }
+
+    pub(super) fn local_now(&self) -> LocalTime {
+        LocalTime::from_sample(self.now())
+    }
+}
