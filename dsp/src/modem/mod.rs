@@ -40,6 +40,8 @@ mod phasor;
 mod rates;
 mod search;
 mod simd;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod tracker;
 mod transform;

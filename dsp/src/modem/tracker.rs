@@ -14,6 +14,8 @@ const CFO_SIGMA: f64 = 3e-4;
 const CLOCK_SIGMA: f64 = 40e-6;
 /// How far phase noise moves the carrier in a symbol, in turns: about 0.7°.
 const PHASE_WALK: f64 = 2e-3;
+/// How far the carrier's advance per symbol moves in a symbol: a TCXO at 2.4 GHz and 2 MS/s.
+const FREQUENCY_WALK: f64 = 1.5e-4;
 /// How far the level moves in a symbol, as a fraction.
 const GAIN_WALK: f64 = 2e-3;
 
@@ -96,7 +98,7 @@ impl Tracker {
     /// Starts at the training symbol, whose phase is 0 by definition.
     pub(super) fn new(cfo: f64) -> Self {
         Self {
-            phase: Ramp::new(0.0, cfo * STEP, CFO_SIGMA * STEP, [PHASE_WALK, 2e-5]),
+            phase: Ramp::new(0.0, cfo * STEP, CFO_SIGMA * STEP, [PHASE_WALK, FREQUENCY_WALK]),
             delay: Ramp::new(0.0, 0.0, CLOCK_SIGMA * STEP, [1e-3, 1e-6]),
             gain: Ramp::new(1.0, 0.0, 0.0, [GAIN_WALK, 0.0]),
             shift: 0,

@@ -1,0 +1,102 @@
+//! The parts that the public interface hides: the code itself, and the two sets of kernels.
+
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::code::{Encoder, placement};
+use super::grid::{DATA, pilots};
+use super::simd::Kernels;
+use super::viterbi::{SOFT_LIMIT, STATES, Viterbi};
+use super::{Demodulator, Mcs, Modulator};
+use crate::Sample;
+
+/// The code bit by bit, from its textbook generators, which have the newest bit highest.
+fn textbook_code(bytes: &[u8]) -> Vec<[i16; 2]> {
+    let bits = bytes
+        .iter()
+        .flat_map(|byte| (0..8).rev().map(move |n| byte >> n & 1));
+    bits.scan(0, |register: &mut u8, bit| {
+        *register = *register >> 1 | bit << 6;
+        Some([0o133, 0o171].map(|taps| 1 - 2 * ((*register & taps).count_ones() & 1) as i16))
+    })
+    .collect()
+}
+
+#[test]
+fn the_encoder_sends_the_textbook_code() {
+    let bytes = [0x80, 0x3c, 0xa5, 0xff, 0x01, 0x00];
+    let symbol = Encoder::default().symbol(Mcs::LOWEST, &bytes, pilots(0));
+    let coded = textbook_code(&bytes).concat();
+    let expected = placement(Mcs::LOWEST)[0].map(|bit| f32::from(coded[usize::from(bit)]));
+    assert_eq!(symbol.re[..DATA], expected);
+}
+
+#[test]
+fn any_four_errors_are_corrected() {
+    // The code's free distance is 10.
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    for kernels in [Kernels::PORTABLE, Kernels::detect()] {
+        let mut viterbi = Viterbi::new(kernels, 0);
+        for _ in 0..2000 {
+            let sent = [rng.random(), rng.random(), 0];
+            let mut soft = textbook_code(&sent);
+            for _ in 0..4 {
+                soft.as_flattened_mut()[rng.random_range(0..48)] *= -1;
+            }
+            let mut decoded = [0; 3];
+            viterbi.restart();
+            viterbi.push(&soft);
+            viterbi.finish(&mut decoded);
+            assert_eq!(decoded, sent);
+        }
+    }
+}
+
+#[test]
+fn both_trellis_kernels_agree_at_the_limits_of_their_input() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+    let bytes: Vec<u8> = (0..500).map(|_| rng.random()).collect();
+    let mut soft: Vec<_> = textbook_code(&bytes)
+        .iter()
+        .map(|pair| pair.map(|bit| bit * SOFT_LIMIT))
+        .collect();
+    soft.extend((0..4001).map(|_| [0; 2].map(|_| rng.random_range(-SOFT_LIMIT..=SOFT_LIMIT))));
+    let [portable, vector] = [Kernels::PORTABLE, Kernels::detect()].map(|kernels| {
+        let (mut metrics, mut decisions) = ([0; STATES], vec![0; soft.len()]);
+        kernels.advance_trellis(&mut metrics, &soft, &mut decisions);
+        (metrics, decisions)
+    });
+    assert!(portable == vector);
+}
+
+#[test]
+fn both_receivers_agree_where_half_the_bursts_fail() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    let mut receivers = [Kernels::PORTABLE, Kernels::detect()].map(Demodulator::with_kernels);
+    let mut decoded = 0;
+    for &mcs in Mcs::ALL.iter().cycle().take(80) {
+        let mut samples = Vec::new();
+        Modulator::new().modulate(mcs, &[0; 500], &mut samples);
+        let sigma = (10_f32.powf((1.5 - mcs.threshold_db()) / 10.0) / 2.0).sqrt();
+        for sample in &mut samples {
+            *sample += Sample::new(rng.sample(StandardNormal), rng.sample(StandardNormal)) * sigma;
+        }
+        let [portable, vector] = receivers
+            .each_mut()
+            .map(|it| it.demodulate(&samples, 0.0, &mut Vec::new()));
+        assert_eq!(portable, vector);
+        decoded += u32::from(vector.is_ok());
+    }
+    assert!((10..70).contains(&decoded), "{decoded}");
+}
+
+#[test]
+fn no_coded_bit_is_sent_twice() {
+    for &mcs in Mcs::ALL {
+        let mut bits = placement(mcs).concat();
+        bits.sort_unstable();
+        bits.dedup();
+        assert_eq!(bits.len(), DATA * mcs.bits_per_carrier(), "{mcs}");
+    }
+}
