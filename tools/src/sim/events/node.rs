@@ -1,0 +1,215 @@
+//! One node of the event simulator: its MAC, between an oscillator and an ideal detector.
+
+use std::cell::Cell;
+
+use lampyr_dsp::channel::{Oscillator, TrueTime};
+use lampyr_dsp::modem::{self, Mcs};
+use lampyr_mac::link::IDLE_DEMAND;
+use lampyr_mac::secure::Stamp;
+use lampyr_mac::{Arrival, ConfigError, Edge, LocalTime, Mac, NetworkTime, NodeId};
+use lampyrd::config::{Demand, Traffic};
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::air::{Quality, Transmission};
+use crate::scenario::{self, Action, Path, Scenario};
+use crate::sim::measure::Meter;
+
+/// Half of all 512-sample pulses are found at about this SNR.
+const PULSE_THRESHOLD_DB: f64 = -11.0;
+/// The Cramér-Rao bound on such a pulse's time at 0 dB, in samples.
+const SIGMA_AT_0_DB: f64 = 0.0222;
+/// The demand that `auto` reaches under saturating traffic.
+const BUSY_DEMAND: u16 = 100;
+
+pub(super) struct Node<'a> {
+    index: usize,
+    scenario: &'a Scenario,
+    spec: &'a scenario::Node,
+    /// It keeps running while the node is off.
+    oscillator: Oscillator,
+    rng: Xoshiro256PlusPlus,
+    pub(super) mac: Option<Mac>,
+    /// Times that it has been switched on.
+    pub(super) boots: u32,
+    stamp: Stamp,
+    /// Scratch space.
+    receivers: Vec<NodeId>,
+}
+
+impl<'a> Node<'a> {
+    pub(super) fn new(scenario: &'a Scenario, index: usize) -> Self {
+        let spec = &scenario.nodes[index];
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(spec.seed);
+        let oscillator = Oscillator::new(
+            spec.clock,
+            spec.mac.sample_rate,
+            TrueTime::ZERO,
+            rng.random(),
+        );
+        let stamp = Stamp {
+            session: 0,
+            counter: 0,
+        };
+        Self {
+            index,
+            scenario,
+            spec,
+            oscillator,
+            rng,
+            mac: None,
+            boots: 0,
+            stamp,
+            receivers: Vec::new(),
+        }
+    }
+
+    pub(super) fn local(&mut self, time: TrueTime) -> LocalTime {
+        let (sample, fraction) = self.oscillator.sample_at(time);
+        LocalTime::from_sample(sample).plus(fraction)
+    }
+
+    pub(super) fn network_time(&mut self, time: TrueTime) -> Option<NetworkTime> {
+        let local = self.local(time);
+        self.mac.as_ref()?.network_time(local)
+    }
+
+    pub(super) fn power_on(&mut self, now: TrueTime) -> Result<(), ConfigError> {
+        let mut config = self.spec.mac.clone();
+        if self.boots > 0 {
+            config.slot = None;
+        }
+        self.boots += 1;
+        self.stamp.session = self.rng.random();
+        self.mac = Some(Mac::new(config, self.local(now), self.rng.random())?);
+        self.set_demand(self.spec.demand);
+        Ok(())
+    }
+
+    pub(super) fn set_demand(&mut self, demand: Demand) {
+        let demand = match (demand, self.spec.traffic) {
+            (Demand::Fixed(demand), _) => demand,
+            (Demand::Auto, Traffic::Saturate) => BUSY_DEMAND,
+            (Demand::Auto, _) => IDLE_DEMAND,
+        };
+        self.mac.iter_mut().for_each(|mac| mac.set_demand(demand));
+    }
+
+    pub(super) fn deadline(&mut self) -> Option<TrueTime> {
+        let deadline = self.mac.as_ref()?.next_deadline();
+        Some(
+            self.oscillator
+                .time_of(deadline.sample(), deadline.fraction()),
+        )
+    }
+
+    pub(super) fn report_events(&mut self, now: TrueTime, meter: &mut Meter) {
+        while let Some(event) = self.mac.as_mut().and_then(Mac::poll_event) {
+            meter.event(self.index, now.as_secs(), event);
+        }
+    }
+
+    /// The node's next transmission, if it is time to hand one out.
+    pub(super) fn poll(&mut self, now: TrueTime) -> Option<Transmission> {
+        let local = self.local(now);
+        let mac = self.mac.as_mut()?;
+        let turn = mac.poll_turn(local)?;
+        let config = &self.spec.mac;
+        let start = self.oscillator.time_of(turn.start, 0.0).max(now);
+        let sample_s = 1.0 / (config.sample_rate * (1.0 + 1e-6 * self.oscillator.ppm_at(start)));
+        let at = |sample: i64| start.as_secs() + (sample - turn.start) as f64 * sample_s;
+        let pulse = i64::from(config.airtime.pulse);
+        let busy = self.spec.traffic == Traffic::Saturate;
+        self.stamp.counter += 1;
+        Some(Transmission {
+            sender: self.index,
+            start,
+            seal: self.spec.key.map(|key| (key, self.stamp)),
+            header: at(turn.start)
+                ..at(turn.start + config.airtime.beacon(turn.beacon.encoded_len()) as i64),
+            pulse_s: pulse as f64 * sample_s,
+            data: turn
+                .data
+                .iter()
+                .filter(|_| busy)
+                .map(|air| at(air.start)..at(air.end))
+                .collect(),
+            end_pulse: turn.end_pulse.map(|first| at(first)..at(first + pulse)),
+            cut: Cell::new(f64::INFINITY),
+            beacon: turn.beacon,
+        })
+    }
+
+    /// Tells `meter` of the node's own transmission.
+    pub(super) fn measure(&mut self, sent: &Transmission, meter: &mut Meter) {
+        meter.signal(self.index, sent.header.clone());
+        if let Some(pulse) = &sent.end_pulse {
+            meter.signal(self.index, pulse.clone());
+            meter.slot(self.index, sent.header.start..pulse.end);
+        }
+        self.receivers.clear();
+        self.receivers
+            .extend(self.mac.iter().flat_map(Mac::receivers));
+        let paths = self.scenario.paths_from(self.index);
+        // No packets are played out. Each turn is credited with what the best rate that one link
+        // bears would carry, the links taking turns.
+        let path = paths.get(self.stamp.counter as usize % paths.len().max(1));
+        let rate = path.and_then(|path| {
+            let mcs = Mcs::ALL
+                .iter()
+                .rfind(|mcs| f64::from(mcs.threshold_db()) <= path.snr_db)?;
+            Some((*mcs, 1.0 - path.data_loss))
+        });
+        for air in &sent.data {
+            meter.data(self.index, air.clone(), &self.receivers);
+            if let Some((mcs, delivered)) = rate {
+                let samples = (air.end - air.start) * self.spec.mac.sample_rate;
+                let bursts = (samples / modem::burst_len(mcs, modem::MAX_BURST_BYTES) as f64)
+                    .ceil()
+                    .max(1.0);
+                let bytes = bursts * modem::capacity(mcs, (samples / bursts) as usize) as f64;
+                meter.delivered(self.index, air.end, (bytes * delivered) as usize);
+            }
+        }
+    }
+
+    /// Hands the MAC what a receiver would make of one edge of a transmission.
+    pub(super) fn hear(&mut self, heard: &Transmission, edge: Edge, path: &Path, quality: Quality) {
+        let gain = f64::from(self.spec.mac.airtime.pulse) / 512.0;
+        let energy = gain * (quality.pulse_db * (std::f64::consts::LN_10 / 10.0)).exp();
+        if energy < 10f64.powf(PULSE_THRESHOLD_DB / 10.0) {
+            return;
+        }
+        let offset_s = match (edge, &heard.end_pulse) {
+            (Edge::End, Some(pulse)) => pulse.start - heard.header.start,
+            _ => 0.0,
+        };
+        let sigma = SIGMA_AT_0_DB / energy.sqrt();
+        let noise = sigma * self.rng.sample::<f64, _>(StandardNormal);
+        let time = self
+            .local(heard.start.plus(offset_s + path.delay_s))
+            .plus(noise);
+        let arrival = Arrival::new(time, sigma, quality.pulse_db);
+        let decoded = edge == Edge::Start
+            && quality.header_db >= Mcs::LOWEST.threshold_db().into()
+            && heard.seal.as_ref().map(|(key, _)| key) == self.spec.key.as_ref()
+            && (path.beacon_loss == 0.0 || !self.rng.random_bool(path.beacon_loss));
+        match &mut self.mac {
+            Some(mac) if decoded => {
+                mac.handle_beacon(arrival, &heard.beacon, heard.seal.map(|(_, stamp)| stamp))
+            }
+            Some(mac) => mac.handle_pulse(arrival, edge),
+            None => {}
+        }
+    }
+
+    /// Makes the oscillator suffer `action` at `time`, if that is one of its faults.
+    pub(super) fn schedule_fault(&mut self, time: TrueTime, action: Action) {
+        match action {
+            Action::ClockStep(seconds) => self.oscillator.step_time(time, seconds),
+            Action::PpmStep(ppm) => self.oscillator.step_ppm(time, ppm),
+            _ => {}
+        }
+    }
+}
