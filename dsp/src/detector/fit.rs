@@ -6,7 +6,8 @@ use std::ops::Range;
 use super::history::History;
 use super::kernels::{self, Isa};
 use super::pair::Guess;
-use super::paths::{PathFinder, Template, fill_phasors};
+use super::paths::{MAX_PATHS, PathFinder, Template, fill_phasors};
+use super::smear::Smear;
 use super::transform::Transform;
 use super::{Detection, Geometry, quality};
 use crate::Sample;
@@ -36,8 +37,11 @@ pub(super) struct Fitter {
     transform: Transform,
     /// START, then END.
     templates: [Template; 2],
+    smears: [Smear; 2],
     finder: PathFinder,
     window: Vec<Sample>,
+    /// The part of `window` between any zeros at its ends, where the receiver was deaf.
+    heard: Range<usize>,
     /// What takes the carrier offset out of `window`.
     rotation: Vec<Sample>,
     /// `window` without DC and carrier offset, then zeros.
@@ -55,10 +59,16 @@ impl Fitter {
             (len + 64).next_multiple_of(shape.len().next_power_of_two() / 4),
             isa,
         );
+        let pulses = [PulseKind::Start, PulseKind::End].map(|kind| shape.samples(kind));
         Self {
             geometry,
-            templates: [PulseKind::Start, PulseKind::End]
-                .map(|kind| Template::new(&shape.samples(kind), &mut transform)),
+            templates: pulses
+                .each_ref()
+                .map(|pulse| Template::new(pulse, &mut transform)),
+            smears: pulses
+                .each_ref()
+                .map(|pulse| Smear::new(pulse, EDGE..pulse.len() - EDGE)),
+            heard: 0..0,
             finder: PathFinder::new(&transform),
             window: vec![Sample::ZERO; len],
             rotation: vec![Sample::ZERO; len],
@@ -75,25 +85,34 @@ impl Fitter {
         let len = 2 * chirp;
         let origin = guess.start - spread as i64;
         history.read_scaled(origin, &mut self.window);
+        let is_heard = |z: &Sample| *z != Sample::ZERO;
+        self.heard =
+            self.window.iter().position(is_heard)?..self.window.iter().rposition(is_heard)? + 1;
         let kind = usize::from(guess.kind == PulseKind::End);
 
+        let mut inner = self.inner(spread)?;
+        // The sidelobes of a pulse that is cut short would pass for further paths.
+        let most_paths = if inner.len() < len - 2 * EDGE {
+            1
+        } else {
+            MAX_PATHS
+        };
         let mut cfo = guess.cfo;
-        let mut dc = kernels::sum(&self.window[spread..spread + len]) / len as f32;
-        let mut pulse = 0..0;
+        let mut dc = kernels::sum(&self.window[inner.clone()]) / inner.len() as f32;
+        let mut first = spread;
         for _ in 0..MAX_PASSES {
-            self.fit_paths(kind, cfo, dc);
-            let first = (self.finder.strongest().delay.round() as usize).min(2 * spread);
-            pulse = first..first + len;
-            let inner = pulse.start + EDGE..pulse.end - EDGE;
+            self.fit_paths(kind, cfo, dc, most_paths);
+            first = (self.finder.strongest().delay.round() as usize).min(2 * spread);
+            inner = self.inner(first)?;
             let before = self.set_residual(inner.clone());
             cfo += self.take_out_offset(inner.clone());
             dc += self.take_out_dc(inner.clone());
-            if kernels::energy(&self.residual[inner]) >= (1.0 - WORTH_A_PASS) * before {
+            if kernels::energy(&self.residual[inner.clone()]) >= (1.0 - WORTH_A_PASS) * before {
                 break;
             }
         }
 
-        let template = &self.templates[kind];
+        let (template, pulse) = (&self.templates[kind], first..first + len);
         self.transform.forward(&self.residual, &mut self.spectrum);
         let colour = quality::colour(&self.spectrum, &template.density);
         let score = quality::score(
@@ -102,8 +121,7 @@ impl Fitter {
             colour,
         )?;
 
-        let signal = kernels::energy(&self.model) / len as f32;
-        let noise = kernels::energy(&self.residual) / (len - 2 * EDGE) as f32;
+        let (signal, noise) = self.powers(kind, inner);
         let path = self.finder.first_strong();
         let timing_noise = quality::timing_noise(&self.residual[pulse]).max(signal / MAX_SNR);
         let information = 2.0 * len as f32 * path.gain.norm_sqr() * template.bandwidth_sqr;
@@ -112,29 +130,64 @@ impl Fitter {
             sample: origin + path.delay.floor() as i64,
             fraction: (path.delay - path.delay.floor()).min(1.0_f64.next_down()),
             cfo,
-            snr_db: 10.0 * f64::from((signal / noise).min(MAX_SNR)).log10(),
+            snr_db: 10.0 * f64::from(signal / noise.max(signal / MAX_SNR)).log10(),
             timing_sigma: f64::from(timing_noise * colour / information).sqrt(),
         };
         Some(Hit { detection, score })
     }
 
+    /// What was heard of a pulse at `first`, less its edges. With more than a sixth of it missing,
+    /// an error in the carrier offset would shift its time, and it is given up.
+    fn inner(&self, first: usize) -> Option<Range<usize>> {
+        let end = first + 2 * self.geometry.chirp - EDGE;
+        let inner = (first + EDGE).max(self.heard.start)..end.min(self.heard.end);
+        (3 * inner.len() >= 5 * self.geometry.chirp).then_some(inner)
+    }
+
+    /// The power of the pulse and that of the noise.
+    fn powers(&self, kind: usize, inner: Range<usize>) -> (f32, f32) {
+        let len = 2 * self.geometry.chirp;
+        let residual = &self.residual[inner];
+        let (smeared, dimensions) = match residual.len() == len - 2 * EDGE {
+            true => (self.smears[kind].energy_in(residual), Smear::DIMENSIONS),
+            false => (0.0, 0),
+        };
+        let noise = (kernels::energy(residual) - smeared) / (residual.len() - dimensions) as f32;
+        let unmodelled = (smeared - dimensions as f32 * noise).max(0.0);
+        (
+            (kernels::energy(&self.model) + unmodelled) / len as f32,
+            noise,
+        )
+    }
+
     /// Sets `centred` and `model` for this carrier offset and DC.
-    fn fit_paths(&mut self, kind: usize, cfo: f64, dc: Sample) {
+    fn fit_paths(&mut self, kind: usize, cfo: f64, dc: Sample, most_paths: usize) {
         fill_phasors(0.0, -TAU * cfo, &mut self.rotation);
-        for ((out, x), turn) in self
-            .centred
-            .iter_mut()
-            .zip(&self.window)
-            .zip(&self.rotation)
-        {
+        self.centred.fill(Sample::ZERO);
+        let heard = self.heard.clone();
+        let samples = self.window[heard.clone()]
+            .iter()
+            .zip(&self.rotation[heard.clone()]);
+        for (out, (x, turn)) in self.centred[heard.clone()].iter_mut().zip(samples) {
             *out = (x - dc) * turn;
         }
         self.transform.forward(&self.centred, &mut self.spectrum);
         let (template, transform) = (&self.templates[kind], &mut self.transform);
         let lags = 0..=2 * self.geometry.spread;
-        self.finder
-            .run(&self.spectrum, self.window.len(), template, lags, transform);
+        self.finder.run(
+            &self.spectrum,
+            self.window.len(),
+            template,
+            lags,
+            most_paths,
+            transform,
+        );
         self.finder.model(template, transform, &mut self.model);
+        if most_paths == 1 {
+            // The fit spread the energy that was heard over the whole pulse.
+            let gain = kernels::energy(&self.model) / kernels::energy(&self.model[heard]);
+            self.model.iter_mut().for_each(|z| *z *= gain);
+        }
     }
 
     /// Sets `residual` to what the model leaves within `span`, and returns its energy.

@@ -16,6 +16,7 @@ mod pair;
 mod paths;
 mod quality;
 mod screen;
+mod smear;
 mod transform;
 
 use std::collections::VecDeque;

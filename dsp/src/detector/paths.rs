@@ -13,7 +13,7 @@ use super::kernels;
 use super::transform::Transform;
 use crate::Sample;
 
-const MAX_PATHS: usize = 8;
+pub(super) const MAX_PATHS: usize = 8;
 
 /// Power over noise that a further path needs. A false early path would be a gross timing error,
 /// so this is far above what noise reaches.
@@ -109,13 +109,14 @@ impl PathFinder {
         }
     }
 
-    /// Finds the paths with delays in `lags`, given the spectrum of `len` samples.
+    /// Finds up to `most` paths with delays in `lags`, given the spectrum of `len` samples.
     pub(super) fn run(
         &mut self,
         spectrum: &[Sample],
         len: usize,
         template: &Template,
         lags: RangeInclusive<usize>,
+        most: usize,
         transform: &mut Transform,
     ) {
         let scale = 1.0 / kernels::energy(&template.spectrum);
@@ -123,7 +124,7 @@ impl PathFinder {
             *rest = x * p.conj() * scale;
         }
         self.paths.clear();
-        while self.paths.len() < MAX_PATHS {
+        while self.paths.len() < most {
             self.phasors.copy_from_slice(&self.rest);
             transform.inverse(&mut self.phasors, &mut self.profile);
             let peak = (lags.clone())

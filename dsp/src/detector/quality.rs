@@ -31,7 +31,7 @@ impl Match {
         let len = samples.len() / PARTS;
         let mut total = Self::default();
         for (samples, model) in samples.chunks(len).zip(model.chunks(len)) {
-            let product: Sample = samples.iter().zip(model).map(|(x, m)| x * m.conj()).sum();
+            let product = kernels::correlation(samples, model);
             let power = kernels::energy(samples) / len as f32;
             total.raw += product;
             total.levelled += product / power.max(f32::MIN_POSITIVE).sqrt();

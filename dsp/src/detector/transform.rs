@@ -15,9 +15,9 @@ pub(super) struct Transform {
 
 impl Transform {
     pub(super) fn new(len: usize, isa: Isa) -> Self {
-        let plan = |direction| match isa {
-            Isa::Scalar => FftPlannerScalar::new().plan_fft(len, direction),
-            _ => FftPlanner::new().plan_fft(len, direction),
+        let plan = |direction| match isa.vector_fft {
+            false => FftPlannerScalar::new().plan_fft(len, direction),
+            true => FftPlanner::new().plan_fft(len, direction),
         };
         let (forward, inverse) = (plan(FftDirection::Forward), plan(FftDirection::Inverse));
         let scratch_len = forward

@@ -1,4 +1,7 @@
 //! The detector against signals whose truth is known by construction.
 
 mod accuracy;
+mod protocol;
+mod rejection;
 mod scene;
+mod streaming;

@@ -10,6 +10,7 @@ use rustfft::FftPlanner;
 
 use crate::Sample;
 use crate::detector::{Detection, Detector};
+use crate::modem::{Mcs, Modulator};
 use crate::pulse::{PulseKind, PulseShape};
 
 pub(crate) const KINDS: [PulseKind; 2] = [PulseKind::Start, PulseKind::End];
@@ -87,6 +88,21 @@ impl Scene {
         self.add(&self.shape.samples(kind), at, db, cfo);
     }
 
+    /// A burst of the modem with a random payload and rate, at least `len` samples long.
+    pub(crate) fn data(&mut self, len: usize) -> Vec<Sample> {
+        let (mut modulator, mut samples) = (Modulator::new(), Vec::new());
+        while samples.len() < len {
+            let mcs = Mcs::ALL[self.rng.random_range(0..Mcs::ALL.len())];
+            let mut payload = vec![0; self.rng.random_range(10..200)];
+            // Half the bursts are all zeros, which only the scrambler makes noise-like.
+            if self.rng.random() {
+                self.rng.fill(&mut payload[..]);
+            }
+            modulator.modulate(mcs, &payload, &mut samples);
+        }
+        samples
+    }
+
     pub(crate) fn detect(&self) -> Vec<Detection> {
         run(Detector::new(&self.shape), &self.samples, usize::MAX)
     }
@@ -152,4 +168,16 @@ pub(crate) fn trial(shape: PulseShape, snr_db: f64, pulses: usize, seed: u64) ->
 pub(crate) fn timing_bound(shape: PulseShape, snr_db: f64) -> f64 {
     let bandwidth_sqr = (TAU * 0.8).powi(2) / 12.0;
     (2.0 * shape.len() as f64 * bandwidth_sqr).sqrt().recip() / amplitude(snr_db)
+}
+
+/// Asserts that exactly these pulses were found, each within `tolerance` samples.
+#[track_caller]
+pub(crate) fn assert_pulses(found: &[Detection], expected: &[(PulseKind, f64)], tolerance: f64) {
+    let agrees = |(found, (kind, at)): (&Detection, &(PulseKind, f64))| {
+        found.kind == *kind && (time(found) - at).abs() <= tolerance
+    };
+    assert!(
+        found.len() == expected.len() && found.iter().zip(expected).all(agrees),
+        "found {found:#?}, expected {expected:?}"
+    );
 }
