@@ -3,6 +3,8 @@
 use lampyr_dsp::detector::Detection;
 use lampyr_dsp::pulse::PulseKind;
 
+use crate::engine::Observation;
+
 /// A labelled stretch of a recording.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -32,6 +34,34 @@ impl Annotation {
             snr_db: None,
             fraction: None,
         }
+    }
+
+    /// The pulse or burst that an engine observed, if it is one.
+    pub fn of(observation: &Observation, pulse_len: usize) -> Option<Self> {
+        Some(match *observation {
+            Observation::Pulse(ref pulse) => Self::pulse(pulse, pulse_len),
+            Observation::Beacon {
+                pulse,
+                len,
+                ref beacon,
+            } => Self {
+                sender: Some(beacon.sender()),
+                ..Self::new(pulse.sample + pulse_len as i64, len, "header")
+            },
+            Observation::Data {
+                sample,
+                len,
+                snr_db,
+                from,
+                ..
+            } => Self {
+                sender: from,
+                snr_db: Some(snr_db),
+                ..Self::new(sample, len, "data")
+            },
+            Observation::DataLost { sample, len } => Self::new(sample, len, "corrupt data"),
+            _ => return None,
+        })
     }
 
     /// A pulse of `pulse_len` samples.
