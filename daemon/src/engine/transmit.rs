@@ -65,7 +65,7 @@ impl Engine {
             self.counters.uncollected += self.transmitter.outbox.clear() as u64;
         }
         loop {
-            self.fill_turn();
+            self.fill_turn(self.config.radio.whole_turns);
             if self.mac.next_deadline() > self.local_now() {
                 return;
             }
@@ -78,7 +78,16 @@ impl Engine {
     }
 
     fn open_turn(&mut self, turn: Turn) {
-        // The new turn is the protocol's later word, so the rest of an open one is given up.
+        // A turn that comes early finishes the open one. Should they overlap, the new one is the
+        // protocol's later word, and the rest of the other is given up.
+        let open_end = self
+            .transmitter
+            .turn
+            .as_ref()
+            .and_then(|open| open.end_pulse);
+        if open_end.is_some_and(|end| end + self.pulse_len as i64 <= turn.start) {
+            self.fill_turn(true);
+        }
         self.transmitter.turn = None;
         if turn.start < self.transmitter.cursor {
             return;
@@ -142,18 +151,14 @@ impl Engine {
         }
     }
 
-    fn fill_turn(&mut self) {
+    fn fill_turn(&mut self, whole: bool) {
         let Some(turn) = self.transmitter.turn.take() else {
             return;
         };
         let due = self.now() + i64::from(self.config.planning_lead());
         // What the last tick left for this one starts here. Anything earlier would be late.
         let earliest = due - i64::from(TICK);
-        let horizon = if self.config.radio.whole_turns {
-            i64::MAX
-        } else {
-            due
-        };
+        let horizon = if whole { i64::MAX } else { due };
         for span in &turn.data {
             loop {
                 let start = span.start.max(self.transmitter.cursor).max(earliest);
