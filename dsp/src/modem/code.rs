@@ -9,8 +9,6 @@ use super::rates::Mcs;
 
 /// The generators, reversed so that the newest data bit is the lowest.
 pub(super) const GENERATORS: [u32; 2] = [0o155, 0o117];
-/// The most bits a carrier holds.
-pub(super) const MAX_PLANES: usize = 6;
 /// Room for the mother code's bits in any symbol: a power of two, so a mask bounds an index.
 pub(super) const MOTHER_BITS: usize = 1024;
 

@@ -1,7 +1,8 @@
 //! From a symbol's carrier values to the soft bits of the mother code.
 
-use super::code::{MAX_PLANES, MOTHER_BITS, placement};
-use super::grid::{CARRIERS, DATA, FFT_LEN, Spectrum, USED};
+use super::code::{MOTHER_BITS, placement};
+use super::estimate::delay_response;
+use super::grid::{DATA, Spectrum, USED};
 use super::phasor::{phasor, round_to_i16};
 use super::rates::Mcs;
 use super::tracker::Drift;
@@ -10,11 +11,17 @@ use super::viterbi::SOFT_LIMIT;
 /// The soft value of the least sure bit of a clean point on a carrier of average strength.
 const SOFT_UNIT: f32 = 32.0;
 
+/// Drift in time is undone in steps of this many samples, which leaves an error of -44 dB.
+const DELAY_STEP: f32 = 1.0 / 64.0;
+
 /// Demaps the symbols of one scheme on one channel.
 pub(super) struct Demapper {
     mcs: Mcs,
     /// The conjugate of the channel. Not dividing by it leaves faded carriers their small weight.
     matched: Spectrum,
+    /// `matched` for a symbol that is `steps` of `DELAY_STEP` late.
+    delayed: Spectrum,
+    steps: f32,
     /// Half the distance between constellation points after `matched`.
     half_spacing: [f32; DATA],
     /// Punctured bits are never written, and so stay unknown.
@@ -26,9 +33,12 @@ impl Demapper {
     pub(super) fn new(mcs: Mcs, channel: &Spectrum) -> Self {
         let unit = SOFT_UNIT * USED as f32 / channel.energy();
         let scale = unit / mcs.half_spacing();
+        let matched = Spectrum::from_fn(|lane| channel.at(lane).conj() * scale);
         Self {
             mcs,
-            matched: Spectrum::from_fn(|lane| channel.at(lane).conj() * scale),
+            matched,
+            delayed: matched,
+            steps: 0.0,
             half_spacing: std::array::from_fn(|lane| unit * channel.at(lane).norm_sqr()),
             soft: [[0; 2]; MOTHER_BITS / 2],
         }
@@ -37,16 +47,16 @@ impl Demapper {
     /// The two soft bits of each data bit in the symbol.
     #[inline(always)]
     pub(super) fn demap(&mut self, received: &Spectrum, drift: Drift) -> &[[i16; 2]] {
-        let slope = drift.delay / FFT_LEN as f32;
-        let mut points = Spectrum::ZERO;
-        for (lane, &carrier) in CARRIERS[..DATA].iter().enumerate() {
-            let back = phasor(slope * carrier as f32 - drift.phase);
-            let point = received.at(lane) * self.matched.at(lane) * back;
-            points.re[lane] = point.re;
-            points.im[lane] = point.im;
+        let steps = (drift.delay / DELAY_STEP).round_ties_even();
+        if steps != self.steps {
+            let earlier = delay_response(-steps * DELAY_STEP);
+            self.delayed = Spectrum::from_fn(|lane| self.matched.at(lane) * earlier.at(lane));
+            self.steps = steps;
         }
+        let back = phasor(-drift.phase);
+        let mut points = Spectrum::from_fn(|lane| received.at(lane) * self.delayed.at(lane) * back);
 
-        let per_axis = self.mcs.bits_per_carrier().div_ceil(2).min(MAX_PLANES / 2);
+        let per_axis = self.mcs.bits_per_carrier().div_ceil(2);
         let soft = self.soft.as_flattened_mut();
         let axes = placement(self.mcs).chunks(per_axis);
         for (planes, levels) in axes.zip([&mut points.re, &mut points.im]) {

@@ -152,10 +152,13 @@ impl Demodulator {
     pub fn find(&mut self, samples: &[Sample], cfo: f64) -> Option<usize> {
         let last = samples.len().checked_sub(HEAD)?;
         for block in (0..=last).step_by(STRIDE) {
-            self.kernels.run(
+            let likely = self.kernels.run(
                 #[inline(always)]
                 || self.search.scan(&samples[block..], cfo),
             );
+            if !likely {
+                continue;
+            }
             let mut from = 0;
             while let Some(candidate) = self.search.candidate(from) {
                 let start = block + candidate;

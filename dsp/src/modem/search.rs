@@ -32,7 +32,7 @@ pub(super) struct Search {
     template: Vec<Sample>,
     cfo: f64,
     block: Vec<Sample>,
-    /// The energy of the block before each sample.
+    /// The energy of the block before each group of [`POOL`] samples.
     energy: Vec<f32>,
     /// For each start, the share of the energy that matches the training symbol.
     scores: Vec<f32>,
@@ -55,7 +55,7 @@ impl Search {
             template: vec![Sample::ZERO; BLOCK],
             cfo: f64::NAN,
             block: vec![Sample::ZERO; BLOCK],
-            energy: vec![0.0; BLOCK + 1],
+            energy: vec![0.0; BLOCK / POOL + 1],
             scores: vec![0.0; STRIDE + POOL],
         }
     }
@@ -79,13 +79,12 @@ impl Search {
         }
     }
 
-    /// Scores the first [`STRIDE`] starts in `samples`.
+    /// Scores the first [`STRIDE`] starts in `samples`, and says whether any is likely.
     #[inline(always)]
-    pub(super) fn scan(&mut self, samples: &[Sample], cfo: f64) {
+    pub(super) fn scan(&mut self, samples: &[Sample], cfo: f64) -> bool {
         let samples = &samples[..samples.len().min(BLOCK)];
         let Some(level) = Level::measure(samples) else {
-            self.scores.fill(0.0);
-            return;
+            return false;
         };
         self.tune(cfo);
         for (out, &sample) in self.block.iter_mut().zip(samples) {
@@ -93,8 +92,9 @@ impl Search {
         }
         self.block[samples.len()..].fill(Sample::ZERO);
         let mut total = 0.0;
-        for (energy, sample) in self.energy[1..].iter_mut().zip(&self.block) {
-            total += sample.norm_sqr();
+        let groups = self.block.as_chunks::<POOL>().0;
+        for (energy, group) in self.energy[1..].iter_mut().zip(groups) {
+            total += group.iter().map(Sample::norm_sqr).sum::<f32>();
             *energy = total;
         }
 
@@ -106,24 +106,31 @@ impl Search {
         self.inverse
             .process_with_scratch(&mut self.block, &mut self.scratch);
 
-        let spans = self.energy.iter().zip(&self.energy[SYMBOL..]);
-        for ((score, matched), (before, after)) in
-            self.scores.iter_mut().zip(&self.block).zip(spans)
-        {
+        let spans = self.energy.iter().zip(&self.energy[SYMBOL / POOL..]);
+        let scores = self.scores.as_chunks_mut::<POOL>().0.iter_mut();
+        let matches = self.block.as_chunks::<POOL>().0;
+        for ((scores, matches), (before, after)) in scores.zip(matches).zip(spans) {
             // The constant keeps rounding error in silence from scoring.
-            *score = matched.norm_sqr() / (after - before + 1e-3);
+            let weight = 1.0 / (after - before + 1e-3);
+            *scores = matches.map(|matched| matched.norm_sqr() * weight);
         }
+        // No early exit, so that the common case of an empty block is vector code.
+        let pools = self.scores.array_windows();
+        pools.fold(false, |any, pool| any | passes(pool))
     }
 
     /// The first likely start in the scanned block at or after `from`.
     #[inline(always)]
     pub(super) fn candidate(&self, from: usize) -> Option<usize> {
         let scores = self.scores.get(from..)?;
-        let first = scores
-            .array_windows::<POOL>()
-            .position(|pool| pool.iter().sum::<f32>() > THRESHOLD)?;
+        let first = scores.array_windows().position(passes)?;
         let nearby = first..scores.len().min(first + 2 * POOL);
         let peak = nearby.max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
         Some(from + peak)
     }
+}
+
+#[inline(always)]
+fn passes([a, b, c, d]: &[f32; POOL]) -> bool {
+    (a + b) + (c + d) > THRESHOLD
 }

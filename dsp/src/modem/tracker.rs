@@ -98,7 +98,12 @@ impl Tracker {
     /// Starts at the training symbol, whose phase is 0 by definition.
     pub(super) fn new(cfo: f64) -> Self {
         Self {
-            phase: Ramp::new(0.0, cfo * STEP, CFO_SIGMA * STEP, [PHASE_WALK, FREQUENCY_WALK]),
+            phase: Ramp::new(
+                0.0,
+                cfo * STEP,
+                CFO_SIGMA * STEP,
+                [PHASE_WALK, FREQUENCY_WALK],
+            ),
             delay: Ramp::new(0.0, 0.0, CLOCK_SIGMA * STEP, [1e-3, 1e-6]),
             gain: Ramp::new(1.0, 0.0, 0.0, [GAIN_WALK, 0.0]),
             shift: 0,

@@ -12,6 +12,10 @@ use crate::Sample;
 /// A sample of this many times the mean power is an impulse, and is better dropped than believed.
 const IMPULSE_POWER: f32 = 25.0;
 
+/// The oscillator is tuned in steps, so that it is seldom computed again. Half a step off leaks
+/// -55 dB between carriers.
+const FREQUENCY_STEP: f64 = 1.0 / 65_536.0;
+
 /// What brings received samples to zero mean and unit power.
 #[derive(Clone, Copy)]
 pub(super) struct Level {
@@ -20,21 +24,25 @@ pub(super) struct Level {
 }
 
 impl Level {
-    /// Measures the finite samples. `None` if they do not vary.
+    /// Measures the finite samples, in whole groups of eight. `None` if they do not vary.
     #[inline(always)]
     pub(super) fn measure(samples: &[Sample]) -> Option<Self> {
-        let (mut sum, mut energy, mut count) = (Complex64::ZERO, 0.0, 0_u32);
-        for sample in samples {
-            let sample = Complex64::new(sample.re.into(), sample.im.into());
-            let power = sample.norm_sqr();
-            if power < f64::INFINITY {
-                sum += sample;
-                energy += power;
-                count += 1;
+        // Sums of the real part, the imaginary part, the power and 1, in lanes that vectorise.
+        let mut sums = [[0.0; 8]; 4];
+        for group in samples.as_chunks::<8>().0 {
+            for (lane, sample) in group.iter().enumerate() {
+                let finite = (sample.re.abs() < f32::INFINITY) & (sample.im.abs() < f32::INFINITY);
+                let kept = |value: f32| f64::from(if finite { value } else { 0.0 });
+                let (re, im) = (kept(sample.re), kept(sample.im));
+                sums[0][lane] += re;
+                sums[1][lane] += im;
+                sums[2][lane] += re * re + im * im;
+                sums[3][lane] += kept(1.0);
             }
         }
-        let mean = sum / f64::from(count);
-        let power = energy / f64::from(count) - mean.norm_sqr();
+        let [re, im, energy, count] = sums.map(|lanes| lanes.iter().sum::<f64>());
+        let mean = Complex64::new(re, im) / count;
+        let power = energy / count - mean.norm_sqr();
         let gain = power.sqrt().recip() as f32;
         gain.is_finite().then_some(Self {
             dc: Sample::new(mean.re as f32, mean.im as f32),
@@ -66,13 +74,21 @@ pub(super) struct Carrier {
 pub(super) struct Transform {
     forward: Arc<dyn Fft<f32>>,
     scratch: Vec<Sample>,
+    /// The local oscillator over one window, and its frequency in `FREQUENCY_STEP`s.
+    oscillator: [Sample; FFT_LEN],
+    tuned: f64,
 }
 
 impl Transform {
     pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
         let forward = planner.plan_fft_forward(FFT_LEN);
         let scratch = vec![Sample::ZERO; forward.get_inplace_scratch_len()];
-        Self { forward, scratch }
+        Self {
+            forward,
+            scratch,
+            oscillator: [Sample::ONE; FFT_LEN],
+            tuned: 0.0,
+        }
     }
 
     /// The carrier values in one window.
@@ -83,19 +99,17 @@ impl Transform {
         level: Level,
         carrier: Carrier,
     ) -> Spectrum {
-        const FROM_MIDDLE: [f32; FFT_LEN] = {
-            let mut offsets = [0.0; FFT_LEN];
-            let mut n = 0;
-            while n < FFT_LEN {
-                offsets[n] = n as f32 - (FFT_LEN - 1) as f32 / 2.0;
-                n += 1;
+        let steps = (carrier.frequency / FREQUENCY_STEP).round_ties_even();
+        if steps != self.tuned {
+            self.tuned = steps;
+            let frequency = (steps * FREQUENCY_STEP) as f32;
+            for (n, value) in (0_u16..).zip(&mut self.oscillator) {
+                *value = phasor(frequency * ((FFT_LEN - 1) as f32 / 2.0 - f32::from(n)));
             }
-            offsets
-        };
-        let (phase, frequency) = (-carrier.phase.fract() as f32, -carrier.frequency as f32);
+        }
         let mut bins = [Sample::ZERO; FFT_LEN];
         for n in 0..FFT_LEN {
-            bins[n] = level.apply(window[n]) * phasor(phase + frequency * FROM_MIDDLE[n]);
+            bins[n] = level.apply(window[n]) * self.oscillator[n];
         }
         self.forward
             .process_with_scratch(&mut bins, &mut self.scratch);
@@ -104,7 +118,8 @@ impl Transform {
             spectrum.re[lane] = bins[bin(lane)].re;
             spectrum.im[lane] = bins[bin(lane)].im;
         }
-        spectrum
+        let back = phasor(-carrier.phase.fract() as f32);
+        Spectrum::from_fn(|lane| spectrum.at(lane) * back)
     }
 
     /// What a DC offset of 1, at unit level, adds to [`Transform::spectrum`].
