@@ -1,17 +1,20 @@
 //! `lampyr sim`.
 
+use std::ffi::OsStr;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use lampyrd::config::Document;
 
+use crate::report::{self, Report};
 use crate::scenario::{Scenario, Source};
 use crate::sim::measure::Meter;
 use crate::sim::sweep::Sweep;
 use crate::sim::trace::Trace;
 use crate::sim::{self, Level, Outcome};
 
+const DEMO_NAME: &str = "demo.toml";
 const DEMO: &str = include_str!("../../../configs/demo.toml");
 
 /// Simulate a network, and measure its shares, clocks and collisions against true time
@@ -56,7 +59,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let mut source = match &args.scenario {
         Some(path) => Source::read(path)?,
-        None => Source::new(Document::from_text("the built-in demo", DEMO))?,
+        None => Source::new(Document::from_text(DEMO_NAME, DEMO))?,
     };
     if args.ideal {
         source.make_ideal();
@@ -81,6 +84,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
         Level::Iq
     };
 
+    for note in &scenario.notes {
+        let _ = writeln!(io::stderr(), "note: {note}");
+    }
+
     let mut out = io::stdout().lock();
     if let Some(runs) = args.runs {
         let frames = u64::from(runs) * u64::from(scenario.frames);
@@ -99,17 +106,29 @@ pub(crate) fn run(args: Args) -> Result<()> {
         return Ok(());
     }
 
+    args.report.as_deref().map(report::check_path).transpose()?;
     let mut trace = args.trace.as_deref().map(Trace::create).transpose()?;
     let outcome = run_once(&scenario, level, &args, trace.as_mut())?;
     // Files come first, so that a reader who closes the pipe does not lose them, but a file that
     // cannot be written does not lose the figures either.
-    let files = trace.map_or(Ok(()), Trace::finish);
+    let traced = trace.map_or(Ok(()), Trace::finish);
+    let reported = args.report.as_deref().map_or(Ok(()), |path| {
+        let title = args
+            .scenario
+            .as_deref()
+            .and_then(Path::file_name)
+            .map_or(DEMO_NAME.into(), OsStr::to_string_lossy);
+        report::write(
+            path,
+            &Report::of_simulation(&title, &scenario, &outcome, level == Level::Iq),
+        )
+    });
     let printed = if args.json {
         writeln!(out, "{}", serde_json::to_string(&outcome)?)
     } else {
         sim::text::write(&mut out, &scenario, level, &outcome)
     };
-    files.and(printed.map_err(Into::into))
+    traced.and(reported).and(printed.map_err(Into::into))
 }
 
 /// Runs with a progress bar, logging each warning as it comes.

@@ -4,6 +4,7 @@ mod changes;
 mod file;
 mod links;
 mod nodes;
+mod radios;
 mod rules;
 #[cfg(test)]
 mod tests;
@@ -36,6 +37,8 @@ pub(crate) struct Scenario {
     pub(crate) changes: Vec<Change>,
     /// Set if the scenario is for the paper's ideal setting.
     pub(crate) ideal: Option<Ideal>,
+    /// What the user should know of how the file was taken.
+    pub(crate) notes: Vec<String>,
     /// Where each node's paths begin in `paths`, and where the last node's end.
     first_path: Vec<usize>,
 }
@@ -45,6 +48,7 @@ pub(crate) struct Node {
     /// Unique in the scenario. The address on the air is `mac.id`, which a fault may repeat.
     pub(crate) id: NodeId,
     pub(crate) name: Option<String>,
+    /// Its `lead` is the radio's alone, without what an engine adds.
     pub(crate) mac: lampyr_mac::Config,
     pub(crate) demand: Demand,
     pub(crate) traffic: Traffic,
@@ -187,7 +191,8 @@ impl Source {
             paths.iter_mut().for_each(|path| path.delay_s = 0.0);
         }
         let changes = changes::resolve(file, &roster)?;
-        let scenario = Scenario {
+        let mut scenario = Scenario {
+            notes: Vec::new(),
             network: network.clone(),
             frame_s: network.frame.seconds(),
             frames: file.frames,
@@ -201,12 +206,16 @@ impl Source {
             ideal: file.ideal,
         };
         rules::check(&scenario, file)?;
+        if scenario.ideal.is_none() {
+            radios::configure(&mut scenario, file)?;
+        }
         Ok(scenario)
     }
 }
 
 impl Scenario {
     /// The scenario that `text` describes, with the seed that it names.
+    #[cfg(test)]
     pub(crate) fn from_toml(text: &str) -> Result<Self, FileError> {
         Source::from_toml(text)?.scenario(None)
     }

@@ -126,13 +126,16 @@ pub(super) fn resolve(
             .filter(|secret| !secret.is_empty());
         let key = secret.map(|secret| *keys.entry(secret).or_insert_with(|| rng.random()));
 
-        let airtime = lampyr_mac::Airtime::new(network.pulse_length as u32, 400, 24.0);
+        // The ideal setting has no beacons, and the others fill in the modem's airtime later.
+        let airtime = lampyr_mac::Airtime::new(0, 0, 0.0);
         let mut mac =
             lampyr_mac::Config::new(own.air_id.unwrap_or(id), network.sample_rate, airtime);
         network.apply(&mut mac);
-        mac.keyed = key.is_some();
+
         mac.network = setting!(network_id).unwrap_or(network.network_id);
-        mac.slot = own.slot.map(|Pair(slot)| slot);
+        mac.slot = own
+            .slot
+            .map(|Pair([start, end])| [start, end + f64::from(end < start)]);
         if let Demand::Fixed(weight) = demand {
             mac.demand = weight;
         }
@@ -215,9 +218,10 @@ fn check(table: &NodeTable, place: &str) -> Result<(), Fault> {
     within(table.dc_db, -100.0..=100.0, key("dc-db"))?;
     within(table.adc_bits, 2..=24, key("adc-bits"))?;
     let slot = table.slot.is_none_or(|Pair([start, end])| {
-        (0.0..1.0).contains(&start) && start < end && end < start + 1.0
+        (0.0..1.0).contains(&start) && start != end && (0.0..start + 1.0).contains(&end)
     });
-    let reason = "must be [start, end] in frames: start from 0 to below 1, and end less than a frame after it";
+    let reason =
+        "must be [start, end] in frames, from 0 to 1, and neither empty nor the whole frame";
     require(slot, key("slot"), reason)?;
     let plain = (table.name.as_ref())
         .is_none_or(|name| name.chars().count() <= MAX_NAME && !name.contains(char::is_control));

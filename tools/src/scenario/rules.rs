@@ -44,8 +44,6 @@ pub(super) fn check(scenario: &Scenario, file: &File) -> Result<(), Fault> {
     if scenario.ideal.is_some() {
         check_laws(&scenario.network)?;
         check_faultless(file)?;
-    } else {
-        check_radios(scenario, file)?;
     }
     check_refractory(scenario)?;
     check_first_slots(scenario, file)
@@ -97,25 +95,6 @@ fn check_faultless(file: &File) -> Result<(), Fault> {
         || "link-defaults".into(),
         reason,
     )
-}
-
-fn check_radios(scenario: &Scenario, file: &File) -> Result<(), Fault> {
-    for node in &scenario.nodes {
-        let reason = "only the ideal setting takes it; add an [ideal] table or remove the key";
-        require(
-            node.phase.is_none(),
-            || key_of(file, node.id, "phase"),
-            reason,
-        )?;
-        node.mac.validate().map_err(|error| {
-            let key = match error.key.trim_start_matches("radio.") {
-                name @ ("id" | "demand" | "slot" | "lead") => key_of(file, node.id, name),
-                key => key.into(),
-            };
-            (key, error.reason)
-        })?;
-    }
-    Ok(())
 }
 
 /// The paper's condition: an echo of a node's own firing must fall inside the refractory period,

@@ -17,7 +17,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use self::measure::Meter;
-pub(crate) use self::outcome::{NodeOutcome, NodeSnapshot, Outcome, Snapshot};
+pub(crate) use self::outcome::{Outcome, Snapshot};
 use crate::scenario::Scenario;
 
 /// How much of the real thing a simulation keeps.
@@ -39,8 +39,11 @@ pub(crate) fn play(
     record: Option<&Path>,
 ) -> Result<()> {
     match level {
-        Level::Iq => anyhow::bail!("IQ {record:?}"),
-        Level::Events => anyhow::bail!("EVENTS"),
+        Level::Iq => {
+            let excerpt = iq::run(scenario, meter, record)?;
+            meter.keep_excerpt(excerpt);
+        }
+        Level::Events => events::run(scenario, meter)?,
         Level::Ideal => ideal::run(scenario, meter),
     }
     Ok(())

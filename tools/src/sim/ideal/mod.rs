@@ -2,7 +2,7 @@
 
 mod oscillators;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod timers;
 
 use lampyr_mac::{NetworkTime, NodeId, State};

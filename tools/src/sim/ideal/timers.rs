@@ -82,7 +82,7 @@ impl Timers {
         slot: Option<[f64; 2]>,
         rng: &mut impl Rng,
     ) {
-        let free = |slot: &[f64; 2]| self.around(node).all(|other| !overlap(*slot, other.slot));
+        let free = |slot: &[f64; 2]| self.held_around(node).all(|held| !overlap(*slot, held));
         let [start, end] = slot
             .filter(free)
             .unwrap_or_else(|| [self.free_phase(node, rng); 2]);
@@ -154,6 +154,10 @@ impl Timers {
         else {
             // Alone, a node is its own predecessor and successor, with one gap for both.
             let [start, end] = own.slot;
+            self.nodes[node] = Some(Timer {
+                last_end: end,
+                ..own
+            });
             let target = start + own.demand / (own.demand + self.law.delta);
             return self.schedule(node, [start, end + self.law.beta * (target - end)]);
         };
@@ -225,13 +229,21 @@ impl Timers {
             .filter_map(|&other| self.nodes[other].as_ref())
     }
 
+    /// The slots of the nodes in conflict with `node`, and what is left of those on the air now.
+    fn held_around(&self, node: usize) -> impl Iterator<Item = [f64; 2]> {
+        let on_air = self.around(node).filter(|other| other.last_end > self.now);
+        self.around(node)
+            .map(|other| other.slot)
+            .chain(on_air.map(|other| [self.now, other.last_end]))
+    }
+
     /// A phase drawn evenly from the air that no conflicting node holds. If all of it is held, the
     /// edge of a slot.
     fn free_phase(&self, node: usize, rng: &mut impl Rng) -> f64 {
         let mut held = Vec::new();
-        for other in self.around(node) {
-            let start = other.slot[0].rem_euclid(1.0);
-            let end = start + (other.slot[1] - other.slot[0]);
+        for slot in self.held_around(node) {
+            let start = slot[0].rem_euclid(1.0);
+            let end = start + (slot[1] - slot[0]);
             held.extend([[start, end], [start - 1.0, end - 1.0]]);
         }
         held.push([1.0, 1.0]);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use lampyr_mac::NodeId;
+use lampyr_mac::{Conflicts, NodeId};
 
 use crate::scenario::Scenario;
 
@@ -113,7 +113,9 @@ impl Collisions {
                         for (victim, interferer) in
                             [earlier, &mut arrival].into_iter().zip(interferers)
                         {
-                            if victim.was_meant_for(scenario, antenna) {
+                            if interferes(scenario, interferer, victim.sender)
+                                && victim.was_meant_for(scenario, antenna)
+                            {
                                 found(Collision {
                                     time_s,
                                     sender: victim.sender,
@@ -128,6 +130,12 @@ impl Collisions {
             }
         }
     }
+}
+
+/// Under `heard` the links are the conflict graph, so only a linked node counts as interfering.
+fn interferes(scenario: &Scenario, a: usize, b: usize) -> bool {
+    let reaches = |from, to| scenario.paths_from(from).iter().any(|path| path.to == to);
+    scenario.network.schedule.conflicts != Conflicts::Heard || reaches(a, b) || reaches(b, a)
 }
 
 impl Arrival {

@@ -6,6 +6,8 @@
 mod clocks;
 mod collisions;
 mod shares;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -227,8 +229,8 @@ impl<'a> Meter<'a> {
     }
 
     /// Keeps some of what one node received, for the report.
-    pub(crate) fn excerpt(&mut self, excerpt: Excerpt) {
-        self.outcome.excerpt = Some(excerpt);
+    pub(super) fn keep_excerpt(&mut self, excerpt: Option<Excerpt>) {
+        self.outcome.excerpt = excerpt;
     }
 
     /// The warnings so far.
