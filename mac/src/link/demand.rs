@@ -3,8 +3,10 @@
 
 /// The automatic demand of a node with little to send.
 pub const IDLE_DEMAND: u16 = 5;
-/// One busy node among three idle ones gets 100 / 119 of the frame at δ = 1.
-const LEVELS: [u16; 3] = [IDLE_DEMAND, 20, 100];
+/// That of a node which could fill any slot. Among three idle nodes it gets 100 / 119 of the
+/// frame at δ = 1.
+pub const BUSY_DEMAND: u16 = 100;
+const LEVELS: [u16; 3] = [IDLE_DEMAND, 20, BUSY_DEMAND];
 
 const TURNS_TO_RISE: u32 = 2;
 const TURNS_TO_FALL: u32 = 20;

@@ -22,7 +22,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::{Config, Event, LocalTime, NodeId};
 pub use counters::{Counters, DropReason};
 use demand::AutoDemand;
-pub use demand::IDLE_DEMAND;
+pub use demand::{BUSY_DEMAND, IDLE_DEMAND};
 pub use rate::Rate;
 use rate::RateControl;
 use receiver::{Inbox, Receiver};
