@@ -1,3 +1,5 @@
-//! The daemon.
+//! The `lampyrd` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    lampyrd::run::main()
+}

@@ -111,6 +111,14 @@ impl Document {
         self.error_at(self.locate(key), key, reason.to_string())
     }
 
+    /// The keys whose values differ in `other`, as paths.
+    pub(crate) fn changed_keys(&self, other: &Self) -> Vec<String> {
+        let [old, new] = [self, other].map(|document| document.parse().unwrap_or_default());
+        let mut keys = Vec::new();
+        differences("", &old, &new, &mut keys);
+        keys
+    }
+
     fn table(&self) -> Result<Spanned<DeTable<'_>>, FileError> {
         DeTable::parse(&self.text).map_err(|error| {
             let mut error = self.error_at(error.span(), "", error.message().trim().to_owned());
@@ -125,13 +133,19 @@ impl Document {
     }
 
     fn deserialize<T: DeserializeOwned>(&self, table: Spanned<DeTable>) -> Result<T, FileError> {
-        serde_path_to_error::deserialize(Deserializer::from(table)).map_err(|error| {
-            let reason = reword(error.inner().message());
-            match error.path().iter().next() {
-                Some(_) => self.error_at(error.inner().span(), &error.path().to_string(), reason),
-                None => self.error_at(None, "", reason),
-            }
-        })
+        T::deserialize(Deserializer::from(table)).map_err(|error| self.explain(&error))
+    }
+
+    fn explain(&self, error: &toml::de::Error) -> FileError {
+        let key = error.span().and_then(|span| {
+            let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
+            path_to(&root, &span)
+        });
+        let reason = reword(error.message());
+        match key {
+            Some(key) => self.error_at(error.span(), &key[1..], reason),
+            None => self.error_at(None, "", reason),
+        }
     }
 
     fn locate(&self, key: &str) -> Option<Range<usize>> {
@@ -179,6 +193,36 @@ impl fmt::Display for FileError {
                 write!(f, "\n  line {number}: {}", printable(text))
             }
             _ => Ok(()),
+        }
+    }
+}
+
+/// The path, with a leading dot, of the innermost key or value that lies at `span`.
+fn path_to(value: &DeValue, span: &Range<usize>) -> Option<String> {
+    let below = |inner: &Spanned<DeValue>| {
+        path_to(inner.get_ref(), span).or_else(|| (inner.span() == *span).then(String::new))
+    };
+    match value {
+        DeValue::Table(table) => table.iter().find_map(|(key, inner)| {
+            let rest = below(inner).or_else(|| (key.span() == *span).then(String::new))?;
+            Some(format!(".{}{rest}", key.get_ref()))
+        }),
+        DeValue::Array(items) => (items.iter().enumerate())
+            .find_map(|(index, inner)| Some(format!("[{index}]{}", below(inner)?))),
+        _ => None,
+    }
+}
+
+fn differences(prefix: &str, old: &toml::Table, new: &toml::Table, keys: &mut Vec<String>) {
+    let added = new.keys().filter(|key| !old.contains_key(*key));
+    for key in old.keys().chain(added) {
+        let path = format!("{prefix}{key}");
+        let (before, after, empty) = (old.get(key), new.get(key), toml::Table::new());
+        let tables = [before, after].map(|value| value.map_or(Some(&empty), toml::Value::as_table));
+        match tables {
+            _ if before == after => {}
+            [Some(old), Some(new)] if old != new => differences(&(path + "."), old, new, keys),
+            _ => keys.push(path),
         }
     }
 }

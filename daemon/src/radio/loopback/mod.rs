@@ -51,9 +51,9 @@ impl Loopback {
         })
     }
 
-    /// The air's time at power-on, in nanoseconds.
-    pub(crate) fn power_on_nanos(&self) -> i64 {
-        station::nanos(self.port.power_on())
+    /// A seed that repeats from run to run, but differs between nodes and between restarts.
+    pub(crate) fn seed(&self) -> u64 {
+        self.port.seed()
     }
 }
 

@@ -127,6 +127,11 @@ impl Port {
         self.promise().map_err(|error| self.station.fault(error))
     }
 
+    pub(super) fn seed(&self) -> u64 {
+        let header = &self.station.own.header;
+        header.seed.wrapping_add(header.power_on as u64)
+    }
+
     /// How long to wait after a [`read`](Self::read) of up to `len` samples came too early.
     pub(super) fn wait_for(&mut self, len: usize) -> Option<Duration> {
         let missing = self.next + (self.block(len) + Mixer::RINGING) as i64 + 1 - self.now();

@@ -1,0 +1,60 @@
+//! Opens the radio that a configuration names.
+
+use anyhow::anyhow;
+
+use crate::config::{NodeConfig, RadioConfig};
+use crate::radio::loopback::{Loopback, Pace};
+use crate::radio::recording::RecordingRadio;
+use crate::radio::{Radio, soapy};
+use crate::status::RadioKind;
+
+/// A radio that has started to receive.
+pub(super) struct OpenRadio {
+    pub(super) radio: Box<dyn Radio>,
+    pub(super) kind: RadioKind,
+    /// Whether its samples wait for the node, so that the node may wait for a disk.
+    pub(super) patient: bool,
+    /// For the protocol's random choices. It differs from one start of a node to the next.
+    pub(super) seed: u64,
+}
+
+pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
+    let network = &config.network;
+    let random = getrandom::u64().map_err(|error| anyhow!("no random numbers: {error}"))?;
+    // With a key, the seed feeds the challenges that expose a replay.
+    let repeatable = |seed| config.own.security.as_ref().map_or(seed, |_| random);
+    Ok(match &config.radio {
+        RadioConfig::Soapy(settings) => OpenRadio {
+            radio: soapy::open(settings, network)?,
+            kind: RadioKind::Soapy,
+            patient: false,
+            seed: random,
+        },
+        RadioConfig::Loopback(settings) => {
+            let radio = Loopback::open(settings, config.id, network)?;
+            let lock_step = settings.pace == Pace::LockStep;
+            if lock_step && settings.nodes > 1 {
+                tracing::info!(
+                    "lock-step time runs once {} nodes have come",
+                    settings.nodes
+                );
+            }
+            OpenRadio {
+                seed: if lock_step {
+                    repeatable(radio.seed())
+                } else {
+                    random
+                },
+                radio: Box::new(radio),
+                kind: RadioKind::Loopback,
+                patient: lock_step,
+            }
+        }
+        RadioConfig::Recording(settings) => OpenRadio {
+            radio: Box::new(RecordingRadio::open(settings, network)?),
+            kind: RadioKind::Recording,
+            patient: !settings.paced,
+            seed: repeatable(0),
+        },
+    })
+}

@@ -1,0 +1,125 @@
+//! Opens everything that a node needs, in the order that privileges demand, and runs it.
+
+use std::net::TcpListener;
+use std::time::SystemTime;
+
+use anyhow::Context;
+use lampyr_mac::secure::Keyring;
+use tracing::{info, warn};
+
+use super::log::Log;
+use super::node::{Node, Surroundings};
+use super::radio::OpenRadio;
+use super::reporter::Reporter;
+use super::supervisor::{Signals, Supervisor};
+use super::{Args, radio, spawn};
+use crate::config::{FileError, NodeConfig};
+use crate::metrics;
+use crate::net::Net;
+use crate::record::{Description, Recorder};
+use crate::status::server::serve;
+use crate::status::{self, Remote, SocketFiles};
+
+pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Result<()> {
+    let signals = Signals::catch().context("cannot catch signals")?;
+    let keyring = keyring(&config)?;
+    let own = &config.own;
+    let (interface, udp, capture) = (&own.interface, &own.udp, &own.capture);
+    let frame = config.network.frame.0;
+    let net = Net::open(
+        config.id,
+        frame,
+        interface.as_ref(),
+        udp.as_ref(),
+        capture.as_ref(),
+    )?;
+    // Only now may threads start: earlier ones would have kept CAP_NET_ADMIN.
+    log.start_writing()?;
+    let (remote, requests) = Remote::new();
+    let _socket = serve_status(&config, &remote)?;
+    serve_metrics(&config, &remote)?;
+    let radio = radio::open(&config)?;
+    let recorder = start_recorder(&config, &radio)?;
+    net.drop_privileges()?;
+
+    let level = args.log_level.is_none().then(|| log.level());
+    let supervisor = Supervisor::start(signals, &config, remote, level)?;
+    let reporter = Reporter::new(&config, radio.kind, log.dropped());
+    let seed = radio.seed;
+    let mut surroundings = Surroundings {
+        radio: radio.radio,
+        net,
+        recorder,
+        requests,
+        reporter,
+        supervisor,
+    };
+    let version = env!("CARGO_PKG_VERSION");
+    info!(node = config.id, radio = %radio.kind, version, "started");
+    let outcome = Node::start(&config, keyring, seed, &mut surroundings)
+        .and_then(|node| node.map(|node| node.run(args.duration)).transpose());
+    surroundings.close();
+    let last_report = outcome?;
+    info!("stopped");
+    match last_report.filter(|_| args.json) {
+        Some(report) => super::print(&serde_json::to_string(&report)?),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn keyring(config: &NodeConfig) -> Result<Option<Keyring>, FileError> {
+    let security = config.own.security.as_ref();
+    (security.map(|security| security.keyring()).transpose())
+        .map_err(|error| (config.document).error("security.key-file", format!("{error:#}")))
+}
+
+fn serve_status(config: &NodeConfig, node: &Remote) -> anyhow::Result<Option<SocketFiles>> {
+    let chosen = config.own.status.socket.as_deref();
+    let (files, listener) = match (SocketFiles::listen(config.id, chosen), chosen) {
+        (Ok(socket), _) => socket,
+        (Err(error), Some(path)) => {
+            let path = path.display();
+            anyhow::bail!("cannot listen at {path}: {error}; change `status.socket`")
+        }
+        (Err(error), None) => {
+            warn!("running without a status socket: {error}; set `status.socket`");
+            return Ok(None);
+        }
+    };
+    info!(socket = %files.path().display(), "serving status");
+    let node = node.clone();
+    spawn("status", move || {
+        serve(&listener, b"\n", |line| status::answer(line, &node))
+    })?;
+    Ok(Some(files))
+}
+
+fn serve_metrics(config: &NodeConfig, node: &Remote) -> anyhow::Result<()> {
+    let Some(address) = config.own.metrics.as_ref().map(|metrics| metrics.listen) else {
+        return Ok(());
+    };
+    let listener = TcpListener::bind(address)
+        .map_err(|e| anyhow::anyhow!("cannot listen at {address}: {e}; change `metrics.listen`"))?;
+    listener.set_nonblocking(true)?;
+    info!(address = %listener.local_addr()?, "serving metrics");
+    let node = node.clone();
+    Ok(spawn("metrics", move || {
+        serve(&listener, metrics::TERMINATOR, |request| {
+            metrics::answer(request, &node)
+        })
+    })?)
+}
+
+fn start_recorder(config: &NodeConfig, radio: &OpenRadio) -> anyhow::Result<Option<Recorder>> {
+    let Some(settings) = &config.own.record else {
+        return Ok(None);
+    };
+    let title = format!("What node {} received", config.id);
+    let mut description = Description::new(&config.network, config.id, &title);
+    description.time = (!radio.patient).then(SystemTime::now);
+    Ok(Some(Recorder::start(
+        settings,
+        &description,
+        radio.patient,
+    )?))
+}
