@@ -44,6 +44,9 @@ struct Args {
     /// On stopping, print the status from just before the goodbye, as JSON.
     #[arg(long, conflicts_with = "check")]
     json: bool,
+    /// Seed the protocol's random choices, to repeat a test. Ignored with a key.
+    #[arg(long, value_name = "N", conflicts_with = "check")]
+    seed: Option<u64>,
     /// Log this much, whatever the configuration says.
     #[arg(long, value_name = "LEVEL")]
     log_level: Option<LogLevel>,

@@ -1,7 +1,5 @@
 //! Opens the radio that a configuration names.
 
-use anyhow::anyhow;
-
 use crate::config::{NodeConfig, RadioConfig};
 use crate::radio::loopback::{Loopback, Pace};
 use crate::radio::recording::RecordingRadio;
@@ -14,21 +12,18 @@ pub(super) struct OpenRadio {
     pub(super) kind: RadioKind,
     /// Whether its samples wait for the node, so that the node may wait for a disk.
     pub(super) patient: bool,
-    /// For the protocol's random choices. It differs from one start of a node to the next.
-    pub(super) seed: u64,
+    /// For the protocol's random choices, where a run is to repeat.
+    pub(super) seed: Option<u64>,
 }
 
 pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
     let network = &config.network;
-    let random = getrandom::u64().map_err(|error| anyhow!("no random numbers: {error}"))?;
-    // With a key, the seed feeds the challenges that expose a replay.
-    let repeatable = |seed| config.own.security.as_ref().map_or(seed, |_| random);
     Ok(match &config.radio {
         RadioConfig::Soapy(settings) => OpenRadio {
             radio: soapy::open(settings, network)?,
             kind: RadioKind::Soapy,
             patient: false,
-            seed: random,
+            seed: None,
         },
         RadioConfig::Loopback(settings) => {
             let radio = Loopback::open(settings, config.id, network)?;
@@ -40,11 +35,7 @@ pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
                 );
             }
             OpenRadio {
-                seed: if lock_step {
-                    repeatable(radio.seed())
-                } else {
-                    random
-                },
+                seed: lock_step.then(|| radio.seed()),
                 radio: Box::new(radio),
                 kind: RadioKind::Loopback,
                 patient: lock_step,
@@ -54,7 +45,7 @@ pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
             radio: Box::new(RecordingRadio::open(settings, network)?),
             kind: RadioKind::Recording,
             patient: !settings.paced,
-            seed: repeatable(0),
+            seed: Some(0),
         },
     })
 }

@@ -45,7 +45,7 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
     let level = args.log_level.is_none().then(|| log.level());
     let supervisor = Supervisor::start(signals, &config, remote, level)?;
     let reporter = Reporter::new(&config, radio.kind, log.dropped());
-    let seed = radio.seed;
+    let seed = choose_seed(&config, args.seed.or(radio.seed))?;
     let mut surroundings = Surroundings {
         radio: radio.radio,
         net,
@@ -71,6 +71,14 @@ pub(super) fn keyring(config: &NodeConfig) -> Result<Option<Keyring>, FileError>
     let security = config.own.security.as_ref();
     (security.map(|security| security.keyring()).transpose())
         .map_err(|error| (config.document).error("security.key-file", format!("{error:#}")))
+}
+
+/// With a key, the seed feeds the challenges that expose a replay, so nobody may know it.
+fn choose_seed(config: &NodeConfig, wanted: Option<u64>) -> anyhow::Result<u64> {
+    match wanted.filter(|_| config.own.security.is_none()) {
+        Some(seed) => Ok(seed),
+        None => getrandom::u64().map_err(|error| anyhow::anyhow!("no random numbers: {error}")),
+    }
 }
 
 fn serve_status(config: &NodeConfig, node: &Remote) -> anyhow::Result<Option<SocketFiles>> {
