@@ -85,6 +85,7 @@ pub(crate) struct Sent {
     pub(crate) sample: i64,
     /// In frames since the node started.
     pub(crate) time: f64,
+    pub(crate) wish: Span,
     /// The part of its wish that every later beacon wished for too.
     pub(crate) kept: Span,
     /// Whether it opened a slot.
@@ -120,7 +121,7 @@ impl History {
 
     pub(crate) fn shift(&mut self, by: u32) {
         for sent in self.0.iter_mut().flatten() {
-            sent.kept = sent.kept.shifted(by);
+            (sent.wish, sent.kept) = (sent.wish.shifted(by), sent.kept.shifted(by));
         }
     }
 }
@@ -167,8 +168,7 @@ mod tests {
                 Sent {
                     seq,
                     sample: 0,
-                    time: 0.0,
-                    kept: wish,
+                    time: 0.0, wish, kept: wish,
                     seated: true,
                 },
                 false,

@@ -5,7 +5,7 @@ use crate::span::{GRID, Span, steps};
 use crate::{Config, Conflicts, NetworkTime};
 
 /// Bytes of table that even the shortest slot has room for: one entry with all its parts.
-const MIN_TABLE: usize = size::ENTRY + size::NETWORK + size::SPAN + size::WISH + size::ECHO;
+const MIN_TABLE: usize = size::ENTRY + size::NETWORK + size::PART + size::WISH + size::ECHO;
 
 /// Two windows a frame halve the wait to join, and are worth up to this much of the frame.
 const WINDOW_BUDGET: f64 = 0.05;

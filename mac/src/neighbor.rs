@@ -1,6 +1,6 @@
 //! What a node knows of one node that it hears. Times are in frames since its own start.
 
-use crate::beacon::{Beacon, Entry, Grant, Kind, Name, Standing, Vote};
+use crate::beacon::{Beacon, Entry, Kind, Name, Standing, Vote};
 use crate::claim::{Claim, History};
 use crate::clock::PeerClock;
 use crate::secure::Stamp;
@@ -137,17 +137,12 @@ impl Neighbor {
         &mut self,
         entry: Option<&Entry>,
         complete: bool,
-        shift: u32,
         history: &History,
     ) {
         let entry = entry.filter(|entry| entry.standing != Standing::Gone);
         let Some((entry, sent)) = entry.and_then(|entry| Some((entry, history.find(entry.seq)?)))
         else {
-            self.unanswered.0 += if complete || entry.is_some() {
-                1.0
-            } else {
-                0.3
-            };
+            self.unanswered.0 += if complete || entry.is_some() { 1.0 } else if self.answer.is_none() { 0.5 } else { 0.25 };
             return;
         };
         if self.answer.is_some_and(|answer| answer.to >= sent.time) {
@@ -156,11 +151,7 @@ impl Neighbor {
             self.unanswered = (0.0, 0);
         }
         self.knows_our_slot |= sent.seated;
-        let grant = match entry.grant {
-            Grant::Nothing => Span::EMPTY,
-            Grant::Part(span) => span.shifted(shift).meet(sent.kept),
-            Grant::Whole => sent.kept,
-        };
+        let grant = entry.grant.of(sent.wish).meet(sent.kept);
         let refused = entry.standing == Standing::Refused;
         self.answer = Some(Answer {
             to: sent.time,

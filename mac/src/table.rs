@@ -60,11 +60,7 @@ fn answer(neighbor: &Neighbor, heads: bool) -> Entry {
         () if heads && neighbor.relays => Standing::Head,
         () => Standing::Neighbor,
     };
-    let grant = match verdict.grant {
-        grant if grant.is_empty() => Grant::Nothing,
-        grant if grant == neighbor.claim.wish => Grant::Whole,
-        grant => Grant::Part(grant),
-    };
+    let grant = Grant::new(verdict.grant, neighbor.claim.wish);
     let heeds = matches!(standing, Standing::Neighbor | Standing::Head);
     let (overlap, clear) = (heeds && verdict.overlap, heeds && verdict.clear);
     Entry {

@@ -7,7 +7,7 @@ use arrayvec::ArrayString;
 pub use wire::WireError;
 pub(crate) use wire::size;
 
-use crate::span::Span;
+use crate::span::{GRID, Span};
 use crate::{NetworkTime, NodeId};
 
 /// The longest call sign.
@@ -92,8 +92,36 @@ impl Wish {
 pub(crate) enum Grant {
     #[default]
     Nothing,
-    Part(Span),
+    /// All but this many 256ths at the front and at the back.
+    Part([u8; 2]),
     Whole,
+}
+
+impl Grant {
+    /// The grant of no more than `part` of `wish`.
+    pub(crate) fn new(part: Span, wish: Span) -> Self {
+        if part.is_empty() {
+            return Self::Nothing;
+        }
+        let cuts = [part.start.wrapping_sub(wish.start), wish.end().wrapping_sub(part.end())];
+        match cuts.map(|cut| (u64::from(cut) * 256).div_ceil(wish.len.max(1).into())) {
+            [0, 0] => Self::Whole,
+            [front, back] if front + back < 256 => Self::Part([front as u8, back as u8]),
+            _ => Self::Nothing,
+        }
+    }
+
+    /// The part of `wish` that it grants.
+    pub(crate) fn of(self, wish: Span) -> Span {
+        match self {
+            Self::Nothing => Span::EMPTY,
+            Self::Whole => wish,
+            Self::Part(cuts) => {
+                let [front, back] = cuts.map(|cut| (u64::from(wish.len / GRID) * u64::from(cut)).div_ceil(256) as u32 * GRID);
+                Span { start: wish.start.wrapping_add(front), len: wish.len.saturating_sub(front).saturating_sub(back) }
+            }
+        }
+    }
 }
 
 /// How the sender of a table regards one of its entries.

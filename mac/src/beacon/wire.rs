@@ -12,6 +12,7 @@ const VERSION: u8 = 1;
 pub(crate) mod size {
     pub(crate) const SPAN: usize = 5;
     pub(crate) const WISH: usize = SPAN + 4;
+    pub(crate) const PART: usize = 2;
     pub(crate) const ECHO: usize = 3;
     /// An entry with no optional part.
     pub(crate) const ENTRY: usize = 4;
@@ -104,9 +105,7 @@ impl Writer<'_> {
         if foreign {
             self.put(entry.name.network(), size::NETWORK);
         }
-        if let Grant::Part(span) = entry.grant {
-            self.span(span);
-        }
+        if let Grant::Part(cuts) = entry.grant { self.0.extend(cuts); }
         if let Some(wish) = entry.wish {
             self.wish(wish);
         }
@@ -188,7 +187,7 @@ impl<'a> Reader<'a> {
         let (verdict, grant) = match (VERDICTS[usize::from(flags & 7)], flags >> 3 & 3) {
             (_, GONE) => ((Standing::Gone, false, false), Grant::Nothing),
             (verdict, 0) => (verdict, Grant::Nothing),
-            (verdict, 1) => (verdict, Grant::Part(self.span()?)),
+            (verdict, 1) => (verdict, Grant::Part([self.u8()?, self.u8()?])),
             (verdict, _) => (verdict, Grant::Whole),
         };
         let (standing, overlap, clear) = verdict;
@@ -212,7 +211,7 @@ impl Entry {
     pub(crate) fn encoded_len(&self, network: u16) -> usize {
         size::ENTRY
             + usize::from(self.name.network() != network) * size::NETWORK
-            + usize::from(matches!(self.grant, Grant::Part(_))) * size::SPAN
+            + usize::from(matches!(self.grant, Grant::Part(_))) * size::PART
             + usize::from(self.wish.is_some()) * size::WISH
             + usize::from(self.echo.is_some()) * size::ECHO
     }

@@ -11,6 +11,9 @@ use crate::{Conflicts, Edge, Event, NetworkTime};
 /// is not heard has stopped its own data by then.
 const PROBATION: f64 = 4.0;
 
+/// Frames that it waits at most for pulses that it cannot account for to stop.
+const NOISY_PROBATION: f64 = 50.0;
+
 /// Frames for which a neighbour on another time stops data. If it has not been brought over by
 /// then, it is left to share the frame as a foreign node would.
 const MERGE_FRAMES: f64 = 20.0;
@@ -92,12 +95,8 @@ impl Mac {
 
     /// The air around pulses that nobody accounts for.
     fn drowned(&self) -> impl Iterator<Item = Span> {
-        let len = steps(self.geometry.min_slot);
-        let starts = self
-            .strays
-            .heeded(self.now)
-            .filter(|&(edge, _)| edge == Edge::Start);
-        starts.map(move |(_, start)| Span { start, len })
+        let lens = [self.geometry.min_slot, self.geometry.pulse].map(steps);
+        self.strays.heeded(self.now).map(move |(edge, start)| Span { start, len: lens[usize::from(edge == Edge::End)] })
     }
 
     /// Grants air to this node and its neighbours, and judges every slot. `time` is the network's.
@@ -121,12 +120,14 @@ impl Mac {
             self.claim.grant(&mut obstacles);
         }
 
-        let known = |n: &Neighbor| n.knows_our_slot || n.claim.hold.is_empty() || n.is_deaf();
+        let warm = |n: &Neighbor| n.clock.reading.time.frame() >= COLD_FRAMES;
+        let known = |n: &Neighbor| (n.knows_our_slot && warm(n)) || n.claim.hold.is_empty() || n.is_deaf();
+        let quiet = self.strays.positions().next().is_none() || self.now - self.since > NOISY_PROBATION;
         self.verdict.ready |= !hold.is_empty()
             && self.now - self.since > PROBATION
-            && time.frame() >= COLD_FRAMES + PROBATION as u32
+            && time.frame() > COLD_FRAMES
             && self.neighbors.iter().all(known)
-            && self.strays.heeded(self.now).next().is_none();
+            && quiet;
         let takes_data = self.verdict.ready && !self.is_merging();
 
         for index in 0..self.neighbors.len() {

@@ -5,7 +5,7 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::Wish;
 use crate::claim::{Claim, History, next_hold};
-use crate::neighbor::TIMEOUT;
+use crate::neighbor::{Neighbor, TIMEOUT};
 use crate::schedule::View;
 use crate::span::{GRID, Span, frames, steps};
 use crate::{Event, LocalTime, NetworkTime, State};
@@ -13,10 +13,10 @@ use crate::{Event, LocalTime, NetworkTime, State};
 /// Frames that a node listens before it asks to join.
 const LISTEN: f64 = 3.0;
 /// The frames, counted from power-on, in one of which a node starts a network if it has heard none.
-const FOUND: std::ops::Range<f64> = 5.0..9.0;
-/// While a network's clock shows fewer frames than this, it carries no data and its slots stay as
-/// they are, so a node may take a short slot without asking.
-pub(super) const COLD_FRAMES: u32 = 10;
+const FOUND: std::ops::Range<f64> = 5.0..8.0;
+/// While a network's clock shows fewer frames than this it carries no data, so nodes take the slots
+/// that they wish for without asking.
+pub(super) const COLD_FRAMES: u32 = 16;
 /// Frames that a node waits for a stranger to prove live before it starts its own network.
 const STRANGER_WAIT: f64 = 20.0;
 /// Frames without progress after which a node gives up its grants and asks afresh.
@@ -68,12 +68,9 @@ impl Mac {
             }
             _ => {}
         }
-        let cold = self.sync.running && time.frame() < COLD_FRAMES;
-        if !matches!(
-            self.state,
-            State::Joining | State::FrameFull | State::Member
-        ) || cold
-        {
+        // The first beacon goes in the place that was picked for it.
+        let first = self.state == State::Member && self.history.is_empty();
+        if !matches!(self.state, State::Joining | State::FrameFull | State::Member) || first {
             return;
         }
         let refused = self
@@ -89,10 +86,16 @@ impl Mac {
                 self.now - self.since > STRANGER_WAIT || self.liveness.strangers.is_empty();
             return;
         }
+        let cold = self.state == State::Member && time.frame() + 1 < COLD_FRAMES;
+        if cold && self.dodge() {
+            return;
+        }
         let view = View::new(self.name, &self.config, &self.geometry, &self.rivals);
         self.wish = self.scheduler.step(self.wish, &view, &mut self.rng);
 
-        if self.neighbors.is_empty() && self.state == State::Member {
+        if cold {
+            self.claim.hold = self.wish.span;
+        } else if self.neighbors.is_empty() && self.state == State::Member {
             // Nobody needs asking. Two lone nodes that sent together would never hear each other,
             // so the slot wanders.
             let wander = if self.rng.random_ratio(1, 4) {
@@ -108,7 +111,7 @@ impl Mac {
         let granted = if asked { self.granted() } else { Span::EMPTY };
         // A slot that is in another's way is no place to stay once there is somewhere else.
         let usable = granted.meet(self.wish.span).len >= self.min_len();
-        let kept = if usable && self.is_contested() {
+        let kept = if usable && !cold && self.is_contested() {
             Span::EMPTY
         } else {
             before
@@ -139,6 +142,16 @@ impl Mac {
         }
     }
 
+    /// In a cold network: moves a beacon that neighbours do not hear, and says whether it did.
+    fn dodge(&mut self) -> bool {
+        let missing = self.neighbors.iter().filter(|n| n.misses_us()).count() as u32;
+        let moves = missing > 0 && self.rng.random_ratio(missing, self.neighbors.len() as u32);
+        let Some(span) = moves.then(|| self.free_place()).flatten() else { return false };
+        (self.wish, self.claim.hold) = (Wish { span, hint: 0, ..self.wish }, span);
+        self.neighbors.iter_mut().for_each(Neighbor::forget_answers);
+        true
+    }
+
     /// Whether the next beacon should give up the node's grants, to untangle a ring of waits.
     pub(super) fn should_release(&mut self) -> bool {
         let release = self.joining.stalled > STALL && self.rng.random_bool(0.5);
@@ -156,9 +169,8 @@ impl Mac {
             .config
             .slot
             .map(|[start, end]| Span::between(start, if end > start { end } else { end + 1.0 }));
-        let young = |n: &crate::neighbor::Neighbor| n.clock.reading.time.frame() < COLD_FRAMES;
-        let cold = time.frame() < COLD_FRAMES
-            && self.neighbors.iter().all(young)
+        let young = |n: &Neighbor| n.clock.reading.time.frame() < COLD_FRAMES;
+        let cold = time.frame() + 2 < COLD_FRAMES && self.neighbors.iter().all(young)
             && self
                 .liveness
                 .strangers
@@ -171,10 +183,10 @@ impl Mac {
             } else {
                 self.joining.found_at
             };
-            if self.now < due && time.frame() + 1 < COLD_FRAMES {
-                return;
-            }
-            if let Some(span) = given.or_else(|| self.free_place()) {
+            if self.now < due && time.frame() < FOUND.end as u32 {
+ return;
+}
+ if let Some(span) = given.or_else(|| self.free_place()) {
                 self.sync.running = true;
                 self.wish = Wish {
                     span,
@@ -189,13 +201,13 @@ impl Mac {
         self.enter(State::Joining);
     }
 
-    /// A shortest slot, at random in the air that nobody is known to use.
+    /// A shortest slot, at random in the air where no beacon is known to be.
     fn free_place(&mut self) -> Option<Span> {
         let (len, pad) = (steps(self.geometry.min_slot), steps(self.geometry.guard));
         let mut taken: Vec<Span> = self
             .rivals
             .conflicting()
-            .map(|rival| rival.wish.span.padded(pad))
+            .map(|rival| rival.wish.span.head(len).padded(pad))
             .collect();
         let crowd = taken.len() + self.strays.count();
         taken.extend(
@@ -243,7 +255,7 @@ impl Mac {
 
     /// If a hello is called for, how many frames ahead of ours the clock is whose windows to use.
     fn hello_needed(&mut self) -> Option<f64> {
-        let missing = |n: &&crate::neighbor::Neighbor| match self.state {
+        let missing = |n: &&Neighbor| match self.state {
             State::Member => n.misses_us() || (n.slot_heard.is_none() && !n.claim.hold.is_empty()),
             _ => n
                 .answer
@@ -263,6 +275,9 @@ impl Mac {
         }
         // A member does not speak in a stranger's windows for long: it may be only a recording.
         let stray = self.strays.heeded(self.now).next().is_some();
+        // A pulse beside our own slot may be from a node that is as deaf to us as we are to it.
+        let beside = self.claim.hold.padded(steps(self.geometry.min_slot));
+        let deafened = self.strays.heeded(self.now).any(|(_, position)| beside.contains(position));
         let stranger = self
             .liveness
             .strangers
@@ -270,7 +285,7 @@ impl Mac {
             .filter(|_| !self.sync.running || stray);
         let waited = self.now - self.joining.last_hello;
         let own = match self.state {
-            State::Member => stray,
+            State::Member => deafened && self.rng.random_bool(0.5),
             State::FrameFull if self.wish.span.is_empty() => {
                 !self.claim.wish.is_empty() || waited > TIMEOUT
             }

@@ -238,7 +238,7 @@ impl Mac {
         if self.history.is_empty() {
             return;
         }
-        neighbor.hear_answer(ours, beacon.complete, shift, &self.history);
+        neighbor.hear_answer(ours, beacon.complete, &self.history);
         if let Some((echo, sent)) =
             ours.and_then(|entry| Some((entry.echo?, self.history.find(entry.seq)?)))
         {

@@ -164,8 +164,7 @@ impl Mac {
         let sent = Sent {
             seq: self.seq,
             sample: start,
-            time,
-            kept: self.wish.span,
+            time, wish: self.wish.span, kept: self.wish.span,
             seated: kind == Kind::Slot,
         };
         self.history.push(sent, release);
@@ -256,6 +255,9 @@ impl Mac {
         let airtime = self.config.airtime;
         let room =
             (((limit - air.start) as f64 - airtime.beacon(0)) / airtime.header_per_byte) as usize;
+        // A cold network leaves half of each slot silent, so that nodes not yet heard can be.
+        let cold = beacon.time().frame() < super::join::COLD_FRAMES;
+        let room = if cold { room.min((room / 2).max(size::BARE + 32)) } else { room };
         let roomy = 3 * (size::BARE + self.neighbors.len() * size::ENTRY) < room;
         self.table
             .fill(&mut beacon, &mut self.neighbors, &self.rivals, room, roomy);
