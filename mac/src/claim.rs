@@ -113,6 +113,10 @@ impl History {
         self.0.iter().all(Option::is_none)
     }
 
+    pub(crate) fn has_later(&self, sent: &Sent) -> bool {
+        self.find(sent.seq.wrapping_add(1)).is_some()
+    }
+
     pub(crate) fn find(&self, seq: u8) -> Option<&Sent> {
         self.0[usize::from(seq % 16)]
             .as_ref()
@@ -168,7 +172,9 @@ mod tests {
                 Sent {
                     seq,
                     sample: 0,
-                    time: 0.0, wish, kept: wish,
+                    time: 0.0,
+                    wish,
+                    kept: wish,
                     seated: true,
                 },
                 false,

@@ -58,9 +58,10 @@ impl Geometry {
         (0.85 / (self.min_slot + self.guard)) as usize
     }
 
-    /// Whether a slot is so short that, were all alike, no window would miss every beacon.
-    pub(crate) fn is_crowded(&self, slot: Span) -> bool {
-        slot.len < steps((self.min_slot + 2.0 * self.window).min(0.5))
+    /// Whether a slot is one of so many short ones that hardly a window misses every beacon.
+    pub(crate) fn is_crowded(&self, slot: Span, neighbors: usize) -> bool {
+        4 * neighbors > self.capacity()
+            && slot.len < steps((self.min_slot + 2.0 * self.window).min(0.5))
     }
 
     /// The hello windows that end after `from`, in order.

@@ -19,8 +19,8 @@ pub(crate) struct Stranger {
     pub(crate) heard: f64,
     /// How many frames its clock is ahead of ours.
     pub(crate) ahead: f64,
-    /// Whether its network is still starting.
-    pub(crate) young: bool,
+    /// Whether it says that it takes data.
+    pub(crate) ready: bool,
 }
 
 /// Times are in frames since the node started.

@@ -1,12 +1,12 @@
 //! What a node knows of one node that it hears. Times are in frames since its own start.
 
-use crate::beacon::{Beacon, Entry, Kind, Name, Standing, Vote};
+use crate::beacon::{Beacon, Entry, Kind, Name, Standing};
 use crate::claim::{Claim, History};
 use crate::clock::PeerClock;
 use crate::secure::Stamp;
 use crate::span::Span;
 use crate::table::Ages;
-use crate::{Arrival, Config, LinkState};
+use crate::{Arrival, Config, LinkState, NodeId};
 
 /// The most neighbours. Each has a bit in a 64-bit mask, and the last bit is the node's own.
 pub(crate) const MAX_NEIGHBORS: usize = 63;
@@ -23,7 +23,7 @@ pub(crate) const LEASE: f64 = 9.0;
 const UNHEARD: f32 = 3.0;
 const DEAF: f32 = 14.0;
 /// Hellos that must have failed as well.
-const DEAF_HELLOS: u8 = 6;
+const DEAF_HELLOS: u8 = 5;
 
 /// What a neighbour last said of this node.
 #[derive(Clone, Copy, Debug)]
@@ -69,9 +69,9 @@ pub(crate) struct Neighbor {
     /// Until when it may be sending data to us.
     pub(crate) sending_until: f64,
     pub(crate) relays: bool,
-    /// It hears nobody, so it sends no data.
-    pub(crate) lonely: bool,
-    pub(crate) vote: Option<Vote>,
+    pub(crate) ready: bool,
+    pub(crate) degree: u8,
+    pub(crate) vote: Option<NodeId>,
     pub(crate) ages: Ages,
     /// Its beacons in a row that did not answer ours, and our hellos in that time.
     unanswered: (f32, u8),
@@ -101,7 +101,8 @@ impl Neighbor {
             knows_our_slot: false,
             sending_until: f64::NEG_INFINITY,
             relays: false,
-            lonely: false,
+            ready: false,
+            degree: 0,
             vote: None,
             ages: Ages::default(),
             unanswered: (0.0, 0),
@@ -125,30 +126,27 @@ impl Neighbor {
         self.claim
             .announce(beacon.hold.shifted(shift), wish, beacon.release);
         (self.seq, self.heard, self.demand) = (beacon.seq, now, beacon.wish.demand);
-        (self.relays, self.vote) = (beacon.relays, beacon.vote);
+        (self.relays, self.ready) = (beacon.relays, beacon.ready);
+        (self.degree, self.vote) = (beacon.degree, beacon.vote);
         if beacon.kind == Kind::Slot {
             self.slot_heard = Some(now);
-            self.lonely = beacon.complete && beacon.entries.is_empty();
         }
     }
 
     /// Takes in what one of its slot beacons says of us, if anything.
-    pub(crate) fn hear_answer(
-        &mut self,
-        entry: Option<&Entry>,
-        complete: bool,
-        history: &History,
-    ) {
+    pub(crate) fn hear_answer(&mut self, entry: Option<&Entry>, listed: usize, history: &History) {
         let entry = entry.filter(|entry| entry.standing != Standing::Gone);
         let Some((entry, sent)) = entry.and_then(|entry| Some((entry, history.find(entry.seq)?)))
         else {
-            self.unanswered.0 += if complete || entry.is_some() { 1.0 } else if self.answer.is_none() { 0.5 } else { 0.25 };
+            // A table that rotates takes several beacons to come round to us.
+            let part = (listed as f32 + 1.0) / (f32::from(self.degree) + 1.0);
+            self.unanswered.0 += if entry.is_some() { 1.0 } else { part.min(1.0) };
             return;
         };
-        if self.answer.is_some_and(|answer| answer.to >= sent.time) {
-            self.unanswered.0 += 1.0;
-        } else {
+        if self.answer.is_none_or(|answer| answer.to < sent.time) {
             self.unanswered = (0.0, 0);
+        } else if history.has_later(sent) {
+            self.unanswered.0 += 1.0;
         }
         self.knows_our_slot |= sent.seated;
         let grant = entry.grant.of(sent.wish).meet(sent.kept);
@@ -188,6 +186,21 @@ impl Neighbor {
             } else {
                 UNHEARD - 1.0
             }
+    }
+
+    /// How many times its table has come round without an answer.
+    pub(crate) fn unanswered(&self) -> f32 {
+        self.unanswered.0
+    }
+
+    /// Whether it has neither answered nor been sent a hello.
+    pub(crate) fn is_unasked(&self) -> bool {
+        self.answer.is_none() && self.unanswered.1 == 0
+    }
+
+    /// Whether it has missed us for so long that it is about to drop us.
+    pub(crate) fn has_forgotten_us(&self) -> bool {
+        self.unanswered.0 >= 2.0 * UNHEARD
     }
 
     pub(crate) fn is_deaf(&self) -> bool {

@@ -105,14 +105,6 @@ impl Strays {
         self.seen.iter().map(|stray| stray.position)
     }
 
-    /// How many slots they stand for.
-    pub(crate) fn count(&self) -> usize {
-        self.seen
-            .iter()
-            .filter(|stray| stray.edge == Edge::Start)
-            .count()
-    }
-
     pub(crate) fn shift(&mut self, by: u32) {
         for stray in &mut self.seen {
             stray.position = stray.position.wrapping_add(by);

@@ -93,6 +93,11 @@ impl Table {
         let (network, heads) = (beacon.network(), beacon.vote.is_some());
         let mut room = room.min(size::MAX).saturating_sub(beacon.encoded_len());
         let everyone = neighbors.iter().fold(OWN_BIT, |all, n| all | n.bit);
+        // While tables rotate it is not known who hears whom, but nodes of one clique have one degree.
+        let alike = !roomy
+            && neighbors
+                .iter()
+                .all(|n| n.degree == beacon.degree || n.claim.hold.is_empty());
         self.due.clear();
         for (index, neighbor) in neighbors.iter_mut().enumerate() {
             let entry = answer(neighbor, heads);
@@ -116,6 +121,7 @@ impl Table {
             };
             let wish = match (relayed && hidden, ages.repeats) {
                 (false, _) => 0,
+                (true, _) if alike => DUE / 8,
                 (true, 0) => DUE / 8,
                 (true, repeats) => DUE * u32::from(repeats),
             };
@@ -154,7 +160,6 @@ impl Table {
             }
             *repeats > 0
         });
-        let departed = beacon.entries.len();
         beacon.entries.reserve(neighbors.len());
         if self.due.len() * (size::ENTRY + size::SPAN) > room {
             self.due
@@ -203,6 +208,5 @@ impl Table {
             }
             beacon.entries[usize::from(*place)] = entry;
         }
-        beacon.complete = beacon.entries.len() - departed == neighbors.len();
     }
 }

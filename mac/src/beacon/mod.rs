@@ -103,7 +103,10 @@ impl Grant {
         if part.is_empty() {
             return Self::Nothing;
         }
-        let cuts = [part.start.wrapping_sub(wish.start), wish.end().wrapping_sub(part.end())];
+        let cuts = [
+            part.start.wrapping_sub(wish.start),
+            wish.end().wrapping_sub(part.end()),
+        ];
         match cuts.map(|cut| (u64::from(cut) * 256).div_ceil(wish.len.max(1).into())) {
             [0, 0] => Self::Whole,
             [front, back] if front + back < 256 => Self::Part([front as u8, back as u8]),
@@ -117,8 +120,13 @@ impl Grant {
             Self::Nothing => Span::EMPTY,
             Self::Whole => wish,
             Self::Part(cuts) => {
-                let [front, back] = cuts.map(|cut| (u64::from(wish.len / GRID) * u64::from(cut)).div_ceil(256) as u32 * GRID);
-                Span { start: wish.start.wrapping_add(front), len: wish.len.saturating_sub(front).saturating_sub(back) }
+                let [front, back] = cuts.map(|cut| {
+                    (u64::from(wish.len / GRID) * u64::from(cut)).div_ceil(256) as u32 * GRID
+                });
+                Span {
+                    start: wish.start.wrapping_add(front),
+                    len: wish.len.saturating_sub(front).saturating_sub(back),
+                }
             }
         }
     }
@@ -157,13 +165,6 @@ pub(crate) struct Entry {
     pub(crate) echo: Option<u32>,
 }
 
-/// What cluster heads are chosen by.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Vote {
-    pub(crate) degree: u8,
-    pub(crate) head: NodeId,
-}
-
 /// The header that follows a START pulse.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Beacon {
@@ -182,9 +183,12 @@ pub struct Beacon {
     pub(crate) release: bool,
     /// The sender keeps all its neighbours apart.
     pub(crate) relays: bool,
-    /// `entries` names every neighbour.
-    pub(crate) complete: bool,
-    pub(crate) vote: Option<Vote>,
+    /// The sender takes data, or is about to.
+    pub(crate) ready: bool,
+    /// How many neighbours it has. `entries` may name only some.
+    pub(crate) degree: u8,
+    /// The node that it names as its cluster head.
+    pub(crate) vote: Option<NodeId>,
     /// An id that two nodes use, and the boot of the one that must fall silent.
     pub(crate) twin: Option<(NodeId, u16)>,
     /// To be sent back by nodes that are live.

@@ -2,7 +2,7 @@
 
 use arrayvec::ArrayString;
 
-use super::{Beacon, Entry, Grant, Kind, Name, Reading, Standing, Vote, Wish, is_call_sign};
+use super::{Beacon, Entry, Grant, Kind, Name, Reading, Standing, Wish, is_call_sign};
 use crate::NetworkTime;
 use crate::span::{GRID, Span};
 
@@ -17,12 +17,12 @@ pub(crate) mod size {
     /// An entry with no optional part.
     pub(crate) const ENTRY: usize = 4;
     pub(crate) const NETWORK: usize = 2;
-    pub(crate) const VOTE: usize = 3;
+    pub(crate) const VOTE: usize = 2;
     pub(crate) const TWIN: usize = 4;
     /// A challenge or a response.
     pub(crate) const PROOF: usize = 4;
     /// A beacon with no optional part and no entry.
-    pub(crate) const BARE: usize = 28 + SPAN + WISH;
+    pub(crate) const BARE: usize = 29 + SPAN + WISH;
     pub(crate) const MAX: usize = 255;
 }
 
@@ -105,7 +105,9 @@ impl Writer<'_> {
         if foreign {
             self.put(entry.name.network(), size::NETWORK);
         }
-        if let Grant::Part(cuts) = entry.grant { self.0.extend(cuts); }
+        if let Grant::Part(cuts) = entry.grant {
+            self.0.extend(cuts);
+        }
         if let Some(wish) = entry.wish {
             self.wish(wish);
         }
@@ -243,7 +245,7 @@ impl Beacon {
         let flags = pack(&[
             self.release,
             self.relays,
-            self.complete,
+            self.ready,
             self.reading.following,
             self.reading.backed,
             self.call_sign.is_some(),
@@ -259,6 +261,7 @@ impl Beacon {
         w.put(self.boot, 2);
         w.put(self.seq, 1);
         w.put(self.settings, 1);
+        w.put(self.degree, 1);
         w.put(self.reading.time.to_bits(), 8);
         w.put(self.reading.sample, 2);
         w.put(self.reading.rate.cast_unsigned(), 4);
@@ -271,8 +274,7 @@ impl Beacon {
             w.0.extend_from_slice(text.as_bytes());
         }
         if let Some(vote) = self.vote {
-            w.put(vote.degree, 1);
-            w.put(vote.head, 2);
+            w.put(vote, size::VOTE);
         }
         if let Some((id, boot)) = self.twin {
             w.put(id, 2);
@@ -298,7 +300,7 @@ impl Beacon {
         let [
             release,
             relays,
-            complete,
+            ready,
             following,
             backed,
             call_sign,
@@ -315,6 +317,7 @@ impl Beacon {
             boot: r.u16()?,
             seq: r.u8()?,
             settings: r.u8()?,
+            degree: r.u8()?,
             reading: Reading {
                 time: NetworkTime::from_bits(r.uint(8)?),
                 sample: r.u16()?,
@@ -328,14 +331,9 @@ impl Beacon {
             wish: r.wish()?,
             release,
             relays,
-            complete,
+            ready,
             call_sign: r.when(call_sign, Reader::call_sign)?,
-            vote: r.when(vote, |r| {
-                Ok(Vote {
-                    degree: r.u8()?,
-                    head: r.u16()?,
-                })
-            })?,
+            vote: r.when(vote, Reader::u16)?,
             twin: r.when(twin, |r| Ok((r.u16()?, r.u16()?)))?,
             challenge: r.when(challenge, Reader::u32)?,
             response: r.when(response, Reader::u32)?,
@@ -355,8 +353,8 @@ mod tests {
     use super::*;
 
     /// Written out from the tables of the manual's air format page.
-    const STORED: [u8; 54] = [
-        1, 0x58, 0x00, 7, 0, 3, 0, 0xcd, 0xab, 9, 0x55, // version to settings
+    const STORED: [u8; 55] = [
+        1, 0x58, 0x00, 7, 0, 3, 0, 0xcd, 0xab, 9, 0x55, 1, // version to degree
         0, 0, 0, 0x40, 5, 0, 0, 0, 0x34, 0x12, 0xff, 0xff, 0xff, 0xff, 2, 1, 0, // the clock
         0, 0, 4, 0, 0x20, 0, 0, 4, 0, 0x40, 20, 0, 0, 0, // hold and wish
         4, 0, 200, 0x91, 1, 2, 3, // node 4: clear, whole grant, an echo
@@ -366,7 +364,7 @@ mod tests {
 
     #[test]
     fn version_1_bytes_keep_their_meaning() {
-        let beacon = Beacon::decode(&STORED[..53]).unwrap();
+        let beacon = Beacon::decode(&STORED[..54]).unwrap();
         assert_eq!(
             (beacon.network(), beacon.sender(), beacon.demand()),
             (7, 3, 20)
@@ -374,7 +372,7 @@ mod tests {
         assert_eq!((beacon.time().frame(), beacon.time().phase()), (5, 0.25));
         assert_eq!(beacon.hold, Span::between(0.25, 0.375));
         assert_eq!(beacon.wish.span, Span::between(0.25, 0.5));
-        assert!(beacon.relays && beacon.complete && beacon.reading.backed && !beacon.release);
+        assert!(beacon.relays && beacon.ready && beacon.reading.backed && !beacon.release);
         assert_eq!(beacon.reading.rate, -1);
         let [four, five] = beacon.entries[..] else {
             panic!("two entries")

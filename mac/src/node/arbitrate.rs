@@ -1,15 +1,18 @@
 //! A node as arbiter of the air that it hears: who may have what, and who may send it data.
 
 use super::Mac;
-use super::join::COLD_FRAMES;
-use crate::beacon::Vote;
+use super::join::FOUND;
+
 use crate::neighbor::{LEASE, Neighbor, Verdict};
 use crate::span::{Span, steps};
 use crate::{Conflicts, Edge, Event, NetworkTime};
 
 /// Frames that a new member listens from its slot before it takes data. Any node that hears it and
 /// is not heard has stopped its own data by then.
-const PROBATION: f64 = 4.0;
+const PROBATION: f64 = 2.9;
+
+/// Frames between that notice and the first data, in which the last nodes stop seating themselves.
+const NOTICE: f64 = 2.9;
 
 /// Frames that it waits at most for pulses that it cannot account for to stop.
 const NOISY_PROBATION: f64 = 50.0;
@@ -22,11 +25,13 @@ const MERGE_FRAMES: f64 = 20.0;
 pub(super) struct OwnVerdict {
     /// The node's slot overlaps another that it hears.
     pub(super) overlap: bool,
-    /// Its surroundings have been found in order, so it takes data.
-    pub(super) ready: bool,
+    /// When it found its surroundings in order and gave notice that it will take data.
+    pub(super) ready_since: Option<f64>,
+    takes_data: bool,
     /// It keeps all its neighbours apart.
     pub(super) relays: bool,
-    pub(super) vote: Option<Vote>,
+    /// The node that it names as its cluster head.
+    pub(super) vote: Option<crate::NodeId>,
 }
 
 impl Mac {
@@ -41,18 +46,18 @@ impl Mac {
                 .neighbors
                 .iter()
                 .filter(|n| n.is_kin(&self.config) && !n.is_deaf());
-            kin.filter_map(|n| Some((n.name.id(), n.vote?)))
+            kin.filter_map(|n| Some((n.name.id(), n.degree, n.vote?)))
         };
-        let degree = voters().count() as u8;
+        let degree = self.neighbors.len() as u8;
         let candidates = voters()
-            .map(|(id, vote)| (vote.degree, id))
+            .map(|(id, degree, _)| (degree, id))
             .chain([(degree, self.config.id)]);
         let head = candidates
             .max_by_key(|&(degree, id)| (degree, !id))
             .map_or(self.config.id, |(_, id)| id);
         self.verdict.relays =
-            head == self.config.id || voters().any(|(_, vote)| vote.head == self.config.id);
-        self.verdict.vote = Some(Vote { degree, head });
+            head == self.config.id || voters().any(|(_, _, vote)| vote == self.config.id);
+        self.verdict.vote = Some(head);
     }
 
     /// Admits as many nodes without a slot as the frame has room for, lowest id first.
@@ -96,7 +101,33 @@ impl Mac {
     /// The air around pulses that nobody accounts for.
     fn drowned(&self) -> impl Iterator<Item = Span> {
         let lens = [self.geometry.min_slot, self.geometry.pulse].map(steps);
-        self.strays.heeded(self.now).map(move |(edge, start)| Span { start, len: lens[usize::from(edge == Edge::End)] })
+        self.strays.heeded(self.now).map(move |(edge, start)| Span {
+            start,
+            len: lens[usize::from(edge == Edge::End)],
+        })
+    }
+
+    /// Whether the node takes data. It starts to once it and all that it hears know each other.
+    fn review_readiness(&mut self, time: NetworkTime) -> bool {
+        let ready = &mut self.verdict.ready_since;
+        if self.verdict.takes_data && ready.is_some() {
+            return true;
+        }
+        let known = |n: &Neighbor| n.knows_our_slot || n.claim.hold.is_empty() || n.is_deaf();
+        let quiet = self.strays.positions().next().is_none() && self.neighbors.iter().all(known);
+        let seated_for = if self.claim.hold.is_empty() {
+            0.0
+        } else {
+            self.now - self.since
+        };
+        let in_order = (quiet || seated_for > NOISY_PROBATION) && seated_for > PROBATION;
+        if in_order && f64::from(time.frame()) > FOUND.end + 1.0 {
+            ready.get_or_insert(self.now);
+        }
+
+        let noticed = ready.is_some_and(|since| self.now - since > NOTICE);
+        self.verdict.takes_data = in_order && noticed;
+        self.verdict.takes_data
     }
 
     /// Grants air to this node and its neighbours, and judges every slot. `time` is the network's.
@@ -120,15 +151,7 @@ impl Mac {
             self.claim.grant(&mut obstacles);
         }
 
-        let warm = |n: &Neighbor| n.clock.reading.time.frame() >= COLD_FRAMES;
-        let known = |n: &Neighbor| (n.knows_our_slot && warm(n)) || n.claim.hold.is_empty() || n.is_deaf();
-        let quiet = self.strays.positions().next().is_none() || self.now - self.since > NOISY_PROBATION;
-        self.verdict.ready |= !hold.is_empty()
-            && self.now - self.since > PROBATION
-            && time.frame() > COLD_FRAMES
-            && self.neighbors.iter().all(known)
-            && quiet;
-        let takes_data = self.verdict.ready && !self.is_merging();
+        let takes_data = self.review_readiness(time) && !self.is_merging();
 
         for index in 0..self.neighbors.len() {
             let this = &self.neighbors[index];

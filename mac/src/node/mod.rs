@@ -1,6 +1,7 @@
 //! The protocol of one node: pulses and beacons in, turns out.
 
 mod arbitrate;
+mod hello;
 mod join;
 mod receive;
 mod report;
@@ -88,6 +89,7 @@ pub struct Mac {
     /// What it has found of its own slot, as an arbiter.
     verdict: arbitrate::OwnVerdict,
     joining: join::Joining,
+    hellos: hello::Hellos,
     plan: turn::Plan,
     /// When a START pulse was last heard in a hello window without its header.
     knocked: f64,
@@ -130,6 +132,7 @@ impl Mac {
             history: History::default(),
             verdict: arbitrate::OwnVerdict::default(),
             joining: join::Joining::new(&mut rng),
+            hellos: hello::Hellos::default(),
             plan: turn::Plan::new(now),
             knocked: f64::NEG_INFINITY,
             twin: None,

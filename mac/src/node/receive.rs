@@ -1,7 +1,7 @@
 //! Taking in what the radio hears.
 
 use super::Mac;
-use super::join::COLD_FRAMES;
+
 use crate::beacon::{Beacon, Kind, Standing};
 use crate::liveness::Stranger;
 use crate::neighbor::{MAX_NEIGHBORS, Neighbor};
@@ -138,7 +138,7 @@ impl Mac {
             snr_db: heard.snr_db,
             heard: self.now,
             ahead: self.sync.ahead(beacon.reading.time, heard.time),
-            young: beacon.reading.time.frame() < COLD_FRAMES,
+            ready: beacon.ready,
         });
         false
     }
@@ -238,7 +238,7 @@ impl Mac {
         if self.history.is_empty() {
             return;
         }
-        neighbor.hear_answer(ours, beacon.complete, &self.history);
+        neighbor.hear_answer(ours, beacon.entries.len(), &self.history);
         if let Some((echo, sent)) =
             ours.and_then(|entry| Some((entry.echo?, self.history.find(entry.seq)?)))
         {
@@ -261,7 +261,7 @@ impl Mac {
         let mut wish = beacon.wish.shifted(shift);
         if neighbor.is_deaf() {
             // It needs no grant of ours, so what it wishes for it will soon hold.
-            if neighbor.lonely {
+            if neighbor.degree == 0 {
                 // It fills the frame, but sends only its END pulse and then its beacon.
                 let len = steps(self.geometry.min_slot)
                     .saturating_add(neighbor.claim.hold.len.wrapping_neg());

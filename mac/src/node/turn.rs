@@ -152,7 +152,7 @@ impl Mac {
         self.rivals
             .age(self.config.conflicts == Conflicts::Clusters && self.verdict.relays);
         self.limit_admission();
-        self.seek_slot(self.sync.clock.at(now));
+        self.seek_slot();
     }
 
     /// A beacon with no table. Composing it announces the node's wish.
@@ -164,7 +164,9 @@ impl Mac {
         let sent = Sent {
             seq: self.seq,
             sample: start,
-            time, wish: self.wish.span, kept: self.wish.span,
+            time,
+            wish: self.wish.span,
+            kept: self.wish.span,
             seated: kind == Kind::Slot,
         };
         self.history.push(sent, release);
@@ -192,6 +194,8 @@ impl Mac {
             wish: self.wish,
             release,
             relays: self.verdict.relays,
+            ready: self.verdict.ready_since.is_some(),
+            degree: self.neighbors.len() as u8,
             vote: self.verdict.vote,
             twin: twin.map(|(id, boot, _)| (id, boot)),
             call_sign: self
@@ -255,9 +259,6 @@ impl Mac {
         let airtime = self.config.airtime;
         let room =
             (((limit - air.start) as f64 - airtime.beacon(0)) / airtime.header_per_byte) as usize;
-        // A cold network leaves half of each slot silent, so that nodes not yet heard can be.
-        let cold = beacon.time().frame() < super::join::COLD_FRAMES;
-        let room = if cold { room.min((room / 2).max(size::BARE + 32)) } else { room };
         let roomy = 3 * (size::BARE + self.neighbors.len() * size::ENTRY) < room;
         self.table
             .fill(&mut beacon, &mut self.neighbors, &self.rivals, room, roomy);
@@ -297,8 +298,9 @@ impl Mac {
     /// Where a beacon that opens `air` must end, or `None` if the turn must be left to newcomers.
     fn beacon_limit(&self, air: Range<i64>) -> Option<i64> {
         let shortest = ((self.geometry.min_slot - self.geometry.pulse) * self.config.frame) as i64;
-        let crowded = self.geometry.is_crowded(self.claim.hold)
-            && self.neighbors.len() * 4 > self.geometry.capacity();
+        let crowded = self
+            .geometry
+            .is_crowded(self.claim.hold, self.neighbors.len());
         if crowded && self.now > self.knocked + KNOCK_FRAMES {
             return Some(air.end);
         }

@@ -1,0 +1,134 @@
+//! Hellos: how a node speaks when it has no slot, or is not heard in it.
+
+use rand::Rng;
+
+use super::Mac;
+use crate::neighbor::{LEASE, Neighbor, TIMEOUT};
+use crate::span::{Span, steps};
+use crate::{LocalTime, State};
+
+/// The longest wait between hellos that go unanswered, in frames.
+const MAX_BACKOFF: f64 = 20.0;
+/// A node that may be sharing air with one in range sends a hello once in this many frames.
+const IDLE_FRAMES: u32 = 128;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Hellos {
+    /// Hellos since the node last needed none.
+    attempts: i32,
+    /// When the next may go.
+    next: f64,
+    last: Option<f64>,
+}
+
+impl Mac {
+    /// If a hello is called for, how many frames ahead of ours the clock is whose windows to use.
+    fn hello_needed(&mut self) -> Option<f64> {
+        let seated = self.state == State::Member;
+        let missing = |n: &&Neighbor| {
+            // One that has a slot and is heard only in hellos cannot hear ours either.
+            let drowned = n.slot_heard.is_none() && n.answer.is_none();
+            !n.claim.hold.is_empty()
+                && !n.is_deaf()
+                && (n.misses_us() || drowned || (!seated && n.is_unasked()))
+        };
+        let (mut found, mut seen) = (None, 0);
+        for neighbor in self.neighbors.iter().filter(missing) {
+            seen += 1;
+            if self.rng.random_ratio(1, seen) {
+                found = Some(neighbor.off_time.map_or(0.0, |(_, ahead)| ahead));
+            }
+        }
+        // A member does not speak in a stranger's windows for long: it may be only a recording.
+        let heeded = !self.sync.running || self.strays.heeded(self.now).next().is_some();
+        let stranger = self.liveness.strangers.last().filter(|_| heeded);
+        let waited = self
+            .hellos
+            .last
+            .map_or(f64::INFINITY, |last| self.now - last);
+        let due = match self.state {
+            State::Member => false,
+            _ if self.wish.span.is_empty() => !self.claim.wish.is_empty() || waited > TIMEOUT,
+            _ => self.claim.wish.is_empty() || waited > LEASE - 3.0,
+        };
+        stranger
+            .map(|stranger| stranger.ahead)
+            .or(found)
+            .or(due.then_some(0.0))
+    }
+
+    /// Picks the sample, no earlier than `earliest`, at which to send a hello this frame, if any.
+    pub(super) fn plan_hello(&mut self, earliest: LocalTime) -> Option<i64> {
+        let speaks = match self.state {
+            State::Joining | State::FrameFull => true,
+            // In cold air it moves instead, which disturbs nobody's hello.
+            State::Member => !self.is_cold() || self.now - self.since > 3.0 * TIMEOUT,
+            _ => false,
+        };
+        if !speaks || self.now < self.hellos.next {
+            return None;
+        }
+        let ahead = self.hello_needed();
+        if ahead.is_none() {
+            self.hellos.attempts = 0;
+        }
+        // Two nodes that share air are deaf to each other, and only a hello can show that a link
+        // has come up between them. Deaf neighbours get a new chance the same way.
+        let unsure = self.rivals.any_hidden() || self.neighbors.iter().any(Neighbor::is_deaf);
+        let idle = unsure
+            && self.neighbors.iter().all(|n| n.off_time.is_none())
+            && self.rng.random_ratio(1, IDLE_FRAMES);
+        let ahead = ahead.or(idle.then_some(0.0))?;
+
+        let from = self.sync.clock.at(earliest).plus(ahead);
+        let windows = self
+            .geometry
+            .windows(from)
+            .skip_while(|window| window.start.since(from) < 0.0);
+        let (mut chosen, mut seen) = (None, 0);
+        for window in windows.take_while(|window| window.start.since(from) < 1.0) {
+            let start = window.start.plus(-ahead);
+            let span = Span {
+                start: start.to_bits() as u32,
+                len: steps(self.geometry.window),
+            };
+            let in_the_way = |hold: Span| {
+                hold.head(steps(self.geometry.min_slot)).overlaps(span)
+                    && !(window.open_in_a_crowd
+                        && self.geometry.is_crowded(hold, self.neighbors.len()))
+            };
+            let own = self
+                .claim
+                .hold
+                .padded(steps(self.geometry.guard))
+                .overlaps(span);
+            if !own && !self.neighbors.iter().any(|n| in_the_way(n.claim.hold)) {
+                seen += 1;
+                chosen = if self.rng.random_ratio(1, seen) {
+                    Some(start)
+                } else {
+                    chosen
+                };
+            }
+        }
+        Some(
+            self.sync
+                .clock
+                .local(chosen?.plus(self.geometry.slack))
+                .sample(),
+        )
+    }
+
+    /// Notes a hello at `time`, and backs off.
+    pub(super) fn note_hello(&mut self, time: f64) {
+        let spread = 1.7f64.powi(self.hellos.attempts).min(MAX_BACKOFF);
+        // Answers take a frame to come.
+        let next = time + 1.1 + self.rng.random_range(0.0..spread);
+        self.hellos = Hellos {
+            attempts: (self.hellos.attempts + 1).min(16),
+            next,
+            last: Some(time),
+        };
+        self.neighbors.iter_mut().for_each(Neighbor::note_hello);
+    }
+}
