@@ -185,23 +185,26 @@ impl Engine {
 
     fn take_packets(&mut self, sample: i64) {
         while let Some(packet) = self.link.poll_packet() {
-            let Some(intact) = traffic::is_intact(&packet) else {
-                self.counters.packets_received += 1;
-                self.counters.uncollected += self.packets.push(sample, packet);
-                continue;
-            };
+            let test = traffic::is_intact(&packet);
             let (from, bytes) = (packet.from, packet.bytes.len());
-            if intact {
-                self.counters.test_packets_received += 1;
-                self.counters.test_bytes_received += bytes as u64;
-            } else {
-                self.counters.test_packets_corrupt += 1;
+            match test {
+                None => self.counters.packets_received += 1,
+                Some(true) => {
+                    self.counters.test_packets_received += 1;
+                    self.counters.test_bytes_received += bytes as u64;
+                }
+                Some(false) => self.counters.test_packets_corrupt += 1,
             }
-            self.observe(Observation::TestPacket {
-                from,
-                bytes,
-                intact,
-            });
+            if let Some(intact) = test {
+                self.observe(Observation::TestPacket {
+                    from,
+                    bytes,
+                    intact,
+                });
+            }
+            if test.is_none() || !self.config.radio.transmit {
+                self.counters.uncollected += self.packets.push(sample, packet);
+            }
         }
     }
 }

@@ -148,7 +148,8 @@ impl Engine {
         self.transmitter.outbox.pop()
     }
 
-    /// The next packet that has arrived, and the index at which it was complete.
+    /// The next packet that has arrived, and the index at which it was complete. Test traffic is
+    /// among them only if the node just listens.
     pub fn poll_packet(&mut self) -> Option<(i64, Packet)> {
         self.packets.pop()
     }

@@ -72,9 +72,8 @@ impl Recording {
     }
 
     pub(super) fn add_heard(&mut self, observation: &Observation) {
-        if let Observation::Pulse(pulse) = observation {
-            self.received
-                .annotate(Annotation::pulse(pulse, self.pulse_len));
+        if let Some(annotation) = Annotation::of(observation, self.pulse_len) {
+            self.received.annotate(annotation);
         }
     }
 
