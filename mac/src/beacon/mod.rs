@@ -229,6 +229,16 @@ impl Beacon {
         self.reading.time
     }
 
+    /// The neighbours of its own network that it lists, each with its demand if that is given.
+    /// A long table is spread over several beacons.
+    pub fn neighbors(&self) -> impl Iterator<Item = (NodeId, Option<u16>)> {
+        let listed = self
+            .entries
+            .iter()
+            .filter(|e| e.standing != Standing::Gone && e.name.network() == self.network());
+        listed.map(|entry| (entry.name.id(), entry.wish.map(|wish| wish.demand)))
+    }
+
     /// The slot that the sender holds, on its own network clock.
     pub fn slot(&self) -> Option<crate::Slot> {
         self.hold.slot()

@@ -6,7 +6,7 @@ use crate::span::{Span, frames, steps};
 
 struct Member {
     order: (u16, Name),
-    demand: f64,
+    demand: u16,
     centre: u32,
 }
 
@@ -15,7 +15,7 @@ struct Member {
 pub(super) fn layout(rank: u16, centre: u32, view: &View) -> Option<Span> {
     let mut members = vec![Member {
         order: (rank, view.name),
-        demand: view.demand.into(),
+        demand: view.demand,
         centre,
     }];
     for rival in view.rivals.conflicting() {
@@ -28,37 +28,25 @@ pub(super) fn layout(rank: u16, centre: u32, view: &View) -> Option<Span> {
         let centre = rival.wish.span.centre();
         members.push(Member {
             order: (rank, rival.name),
-            demand: rival.wish.demand.into(),
+            demand: rival.wish.demand,
             centre,
         });
     }
     members.sort_unstable_by_key(|member| member.order);
 
-    let gap = |scale: f64| (view.delta * scale).max(view.guard);
-    let slot = |member: &Member, scale: f64| (member.demand * scale).max(view.floor);
-    let total = |scale: f64| {
-        members
-            .iter()
-            .map(|m| slot(m, scale) + gap(scale))
-            .sum::<f64>()
-    };
-    let mut scale = 1.0 / members.iter().map(|m| m.demand + view.delta).sum::<f64>();
-    if total(scale) > 1.0 + 1e-9 {
-        // Floors and guards take more than their proportion.
-        scale = super::fast::largest(scale, |scale| total(scale) <= 1.0);
-    }
+    let scale = view.scale(members.iter().map(|member| member.demand));
 
     // Each member would turn the layout so that its own slot stays put. The median turn is the
     // same before and after any of them has moved, so all agree on it in whatever order they act.
     let (mut at, mut own) = (0.0, [0.0; 2]);
     let mut turns = Vec::with_capacity(members.len());
     for member in &members {
-        let len = slot(member, scale);
+        let [len, gap] = view.cell(member.demand, scale);
         turns.push(member.centre.wrapping_sub(steps(at + len / 2.0)));
         if member.order.1 == view.name {
             own = [at, at + len];
         }
-        at += len + gap(scale);
+        at += len + gap;
     }
     let turn = circular_median(&mut turns);
     let start = own[0] + frames(turn);
@@ -90,7 +78,7 @@ pub(super) fn rank_at(centre: u32, view: &View) -> u16 {
                 Hint::Rank(rank) => {
                     Some((rival.wish.span.centre().wrapping_sub(centre), rank << 1))
                 }
-                Hint::Load(_) => None,
+                Hint::Load { .. } => None,
             })
     };
     match (ranked().max(), ranked().min()) {

@@ -1,8 +1,10 @@
-//! The fast law.
+//! The fast law: go straight to where the Pre/Suc law would settle, and find a better order.
 
 use rand::Rng;
 
 use super::load::{self, Load};
+use super::search::Search;
+use super::surroundings::Surroundings;
 use super::{Hint, View, clique};
 use crate::beacon::Wish;
 use crate::span::{GRID, Span, frames, steps};
@@ -15,37 +17,15 @@ const GRACE: u8 = 3;
 pub(crate) struct Fast {
     /// The load, and the revision of the rivals and the demand that it is for.
     load: Option<((u32, u16), Load)>,
+    /// Frames since the rivals last formed one clique.
     broken: u8,
-    others: Vec<Other>,
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Other {
-    centre: f64,
-    len: f64,
-    fair: f64,
-}
-
-/// The largest value up to `limit` that `fits`, to one part in a million of `limit`.
-pub(super) fn largest(limit: f64, fits: impl Fn(f64) -> bool) -> f64 {
-    let (mut low, mut step) = (0.0, limit);
-    for _ in 0..20 {
-        step /= 2.0;
-        if fits(low + step) {
-            low += step;
-        }
-    }
-    low
+    surroundings: Surroundings,
+    search: Search,
 }
 
 impl Fast {
     pub(super) fn step(&mut self, wish: Wish, view: &View, rng: &mut impl Rng) -> Wish {
-        let key = (view.rivals.revision, view.demand);
-        let load = self
-            .load
-            .filter(|known| known.0 == key)
-            .map_or_else(|| load::heaviest(view), |known| known.1);
-        self.load = Some((key, load));
+        let load = self.load(view);
         self.broken = if load.is_whole {
             0
         } else {
@@ -56,18 +36,40 @@ impl Fast {
         } else {
             wish.span.centre()
         };
-        let hint = match Hint::decode(wish.hint) {
-            Hint::Rank(rank) if self.broken <= GRACE && !wish.span.is_empty() => Hint::Rank(rank),
-            _ if load.is_whole => Hint::Rank(clique::rank_at(centre, view)),
-            _ => Hint::Load(load.total),
+        let rank = match Hint::decode(wish.hint) {
+            Hint::Rank(rank) if self.broken <= GRACE && !wish.span.is_empty() => Some(rank),
+            _ => load.is_whole.then(|| clique::rank_at(centre, view)),
         };
-        let outright = match hint {
-            Hint::Rank(rank) => clique::layout(rank, centre, view),
-            Hint::Load(_) => None,
+        let mut searching = false;
+        let span = rank
+            .and_then(|rank| clique::layout(rank, centre, view))
+            .unwrap_or_else(|| {
+                self.surroundings.survey(centre, load.total, view);
+                let fit = self.surroundings.best_fit();
+                let moved = self.search.step(fit.ratio, &self.surroundings, rng);
+                searching = self.search.is_active();
+                let place = moved.unwrap_or(fit);
+                let (middle, len) = (
+                    frames(centre) + place.centre,
+                    self.surroundings.own.slot(place.ratio),
+                );
+                Span::between(middle - len / 2.0, middle + len / 2.0)
+            });
+        // Every change costs airtime to relay, so one that nobody would notice is not made.
+        let least = if rank.is_some() {
+            GRID
+        } else {
+            GRID.max(span.len / 1024)
         };
-        let span = outright.unwrap_or_else(|| self.settle(centre, load.total, view));
         let still =
-            near(span.start, wish.span.start, 2 * GRID) && near(span.len, wish.span.len, GRID);
+            near(span.start, wish.span.start, 2 * least) && near(span.len, wish.span.len, least);
+        let hint = rank.map_or(
+            Hint::Load {
+                load: load.total,
+                searching,
+            },
+            Hint::Rank,
+        );
         Wish {
             span: if still { wish.span } else { span },
             demand: view.demand,
@@ -75,40 +77,17 @@ impl Fast {
         }
     }
 
-    fn settle(&mut self, centre: u32, load: f64, view: &View) -> Span {
-        self.others.clear();
-        self.others.extend(view.rivals.conflicting().map(|rival| {
-            let theirs = match Hint::decode(rival.wish.hint) {
-                Hint::Load(load) => load,
-                Hint::Rank(_) => load,
-            };
-            Other {
-                centre: frames(rival.wish.span.centre().wrapping_sub(centre)),
-                len: frames(rival.wish.span.len),
-                fair: if rival.is_fixed() {
-                    1e9
-                } else {
-                    f64::from(rival.wish.demand) / theirs
-                },
-            }
-        }));
-        let len = |r: f64| (r * f64::from(view.demand) / load).max(view.floor);
-        let gap = |r: f64| (r * view.delta / load).max(view.guard);
-        let space = |r: f64| {
-            self.others.iter().fold([-1.0f64, 1.0f64], |space, other| {
-                let half = other.len.min((r * other.fair).max(view.floor)) / 2.0;
-                [
-                    space[0].max(other.centre - 1.0 + half),
-                    space[1].min(other.centre - half),
-                ]
-            })
+    fn load(&mut self, view: &View) -> Load {
+        let key = (view.rivals.revision, view.demand);
+        let old = match self.load {
+            Some((known, load)) if known == key => return load,
+            old => old.map(|(_, load)| load),
         };
-        let r = largest(load / f64::from(view.demand), |r| {
-            let space = space(r);
-            space[1] - space[0] >= len(r) + 2.0 * gap(r)
-        });
-        let space = space(r);
-        let middle = frames(centre) + f64::midpoint(space[0], space[1]);
-        Span::between(middle - len(r) / 2.0, middle + len(r) / 2.0)
+        let load = load::heaviest(view);
+        if old.is_none_or(|old| (old.total, old.rivals) != (load.total, load.rivals)) {
+            self.search.renew();
+        }
+        self.load = Some((key, load));
+        load
     }
 }

@@ -4,13 +4,15 @@ use super::View;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Load {
-    /// The clique's sum of demand and delta.
+    /// The clique's sum of demand and delta, raised where floors and guards take more.
     pub(super) total: f64,
     /// Whether the clique holds all the node's rivals.
     pub(super) is_whole: bool,
+    /// How many rivals there are.
+    pub(super) rivals: usize,
 }
 
-fn members(mut set: u128) -> impl Iterator<Item = usize> {
+fn members(mut set: u128) -> impl Iterator<Item = usize> + Clone {
     std::iter::from_fn(move || {
         let index = (set != 0).then(|| set.trailing_zeros() as usize)?;
         set &= set - 1;
@@ -32,7 +34,7 @@ pub(super) fn heaviest(view: &View) -> Load {
             }
         }
     }
-    let (mut best, mut covered, mut is_whole) = (0.0, 0u128, rivals.is_empty());
+    let (mut best, mut covered, mut is_whole) = ((0.0, 0u128), 0u128, rivals.is_empty());
     for seed in 0..rivals.len() {
         if covered >> seed & 1 == 1 {
             continue;
@@ -44,11 +46,18 @@ pub(super) fn heaviest(view: &View) -> Load {
             open &= edges[next];
         }
         covered |= clique;
-        best = members(clique).map(weight).sum::<f64>().max(best);
+        let total = members(clique).map(weight).sum::<f64>();
+        if total > best.0 {
+            best = (total, clique);
+        }
         is_whole |= clique.count_ones() as usize == rivals.len();
     }
+    let demands = members(best.1)
+        .map(|index| rivals[index].wish.demand)
+        .chain([view.demand]);
     Load {
-        total: best + f64::from(view.demand) + view.delta,
+        total: 1.0 / view.scale(demands),
         is_whole,
+        rivals: rivals.len(),
     }
 }

@@ -4,6 +4,8 @@ mod clique;
 mod fast;
 mod load;
 mod paper;
+mod search;
+mod surroundings;
 
 use rand::Rng;
 
@@ -44,6 +46,36 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The air that a slot of `demand` and the gap after it take, at `scale` frames a unit of demand.
+    fn cell(&self, demand: u16, scale: f64) -> [f64; 2] {
+        [
+            (f64::from(demand) * scale).max(self.floor),
+            (self.delta * scale).max(self.guard),
+        ]
+    }
+
+    /// The scale at which a clique with these demands fills the frame: one over their sum and that
+    /// of the gaps, or less where floors and guards take more than their proportion.
+    fn scale(&self, demands: impl Iterator<Item = u16> + Clone) -> f64 {
+        let fits = |scale: f64| {
+            demands
+                .clone()
+                .flat_map(|demand| self.cell(demand, scale))
+                .sum::<f64>()
+                <= 1.0 + 1e-9
+        };
+        let scale = 1.0
+            / demands
+                .clone()
+                .map(|demand| f64::from(demand) + self.delta)
+                .sum::<f64>();
+        if fits(scale) {
+            scale
+        } else {
+            largest(scale, fits).max(scale / 64.0)
+        }
+    }
+
     /// The middle of the widest gap between rivals' wishes.
     fn widest_gap(&self, rng: &mut impl Rng) -> f64 {
         let mut taken: Vec<Span> = self
@@ -69,31 +101,55 @@ impl<'a> View<'a> {
     }
 }
 
+/// The largest value up to `limit` that `fits`, to one part in 65,536 of `limit`.
+fn largest(limit: f64, fits: impl Fn(f64) -> bool) -> f64 {
+    let (mut low, mut step) = (0.0, limit);
+    for _ in 0..16 {
+        step /= 2.0;
+        if fits(low + step) {
+            low += step;
+        }
+    }
+    low
+}
+
 /// What a wish tells other schedulers under the fast law, besides span and demand.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Hint {
     /// All the node's rivals conflict with each other; this is its place in their order.
     Rank(u16),
-    /// The sum of demand and delta over the most loaded clique that the node knows itself to be in.
-    Load(f64),
+    /// The load of the most loaded clique that the node knows itself to be in, and whether it is
+    /// looking for another place.
+    Load { load: f64, searching: bool },
 }
 
 impl Hint {
     const RANKED: u16 = 1 << 15;
-    const STEPS_AN_OCTAVE: f64 = 1024.0;
+    const SEARCHING: u16 = 1 << 14;
+    const STEPS_AN_OCTAVE: f64 = 512.0;
 
     fn encode(self) -> u16 {
         match self {
             Self::Rank(rank) => Self::RANKED | rank,
-            Self::Load(load) => {
-                ((load.log2() * Self::STEPS_AN_OCTAVE).round() as u16).min(Self::RANKED - 1)
+            Self::Load { load, searching } => {
+                let code =
+                    ((load.log2() * Self::STEPS_AN_OCTAVE).round() as u16).min(Self::SEARCHING - 1);
+                if searching {
+                    code | Self::SEARCHING
+                } else {
+                    code
+                }
             }
         }
     }
 
     fn decode(bits: u16) -> Self {
         if bits & Self::RANKED == 0 {
-            Self::Load((f64::from(bits) / Self::STEPS_AN_OCTAVE).exp2())
+            let load = (f64::from(bits & !Self::SEARCHING) / Self::STEPS_AN_OCTAVE).exp2();
+            Self::Load {
+                load,
+                searching: bits & Self::SEARCHING != 0,
+            }
         } else {
             Self::Rank(bits & !Self::RANKED)
         }

@@ -1,0 +1,178 @@
+//! Finding a better place in the firing order, for a node that is starved where it is.
+//!
+//! A starved node wishes for a slot of the length that it aims at, whether that fits or not, and
+//! moves it to where it overlaps least. Those that it overlaps are then starved, and move in turn.
+//! An overlap costs more the longer it has lasted, which breaks stalemates. A node that finds no
+//! place lowers its aim until the one that it has will do, so every search ends.
+
+use rand::Rng;
+
+use super::surroundings::{Other, Place, Surroundings, greater, lesser};
+use crate::beacon::Name;
+
+/// The ratio aimed at. It is just under 5/6: the best order of a grid has five slots a frame and
+/// is hard to find, while one with six is found quickly.
+const AIM: f64 = 0.828;
+/// A ratio this close to the aim will do.
+const NEAR_ENOUGH: f64 = 0.99;
+/// Starved frames after which the aim starts to fall, and by what factor a frame.
+const PATIENCE: u32 = 100;
+const RESIGNATION: f64 = 0.985;
+/// Starved frames without progress that start a search.
+const STUCK: u32 = 4;
+/// Frames for which a node that has found a place is still quick to leave it.
+const ALERT: u32 = 8;
+/// The chance of looking in a frame, so that two nodes seldom take the same place at once.
+const LOOK: f64 = 0.7;
+/// The cost of any overlap, on top of one for the whole of a slot, and the most noise added to it.
+const TOUCH: f64 = 0.3;
+const NOISE: f64 = 0.2;
+/// The part of a grudge that outlasts a look.
+const MEMORY: f64 = 0.95;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Search {
+    /// Starved frames spent searching since the rivals last changed.
+    spent: u32,
+    /// Starved frames in a row without progress, and the ratio that progress is measured from.
+    stuck: (u32, f64),
+    /// Frames until the search counts as over.
+    alert: u32,
+    /// The node moved last frame, and its rivals have yet to react.
+    moved: bool,
+    /// What an overlap with each rival costs beyond the usual.
+    grudges: Vec<(Name, f64)>,
+}
+
+/// A rival as an obstacle to a slot's centre.
+struct Obstacle {
+    centre: f64,
+    /// Centres closer than this overlap.
+    reach: f64,
+    /// The distance from touching to covering it.
+    depth: f64,
+    weight: f64,
+}
+
+impl Obstacle {
+    /// How much of it a slot centred at `centre`, in `0..1`, would cover.
+    fn overlap(&self, centre: f64) -> f64 {
+        let apart = (centre - self.centre).abs();
+        lesser((self.reach - lesser(apart, 1.0 - apart)) / self.depth, 1.0)
+    }
+}
+
+impl Search {
+    /// Restores the aim, after the rivals have changed.
+    pub(super) fn renew(&mut self) {
+        (self.spent, self.stuck) = (0, (0, 0.0));
+    }
+
+    /// Whether the node is starved and looking.
+    pub(super) fn is_active(&self) -> bool {
+        self.alert == ALERT
+    }
+
+    /// The slot to wish for instead of one with `ratio`, if that will not do.
+    pub(super) fn step(
+        &mut self,
+        ratio: f64,
+        around: &Surroundings,
+        rng: &mut impl Rng,
+    ) -> Option<Place> {
+        let aim = AIM * RESIGNATION.powi(self.spent.saturating_sub(PATIENCE) as i32);
+        let just_moved = std::mem::take(&mut self.moved);
+        self.alert = self.alert.saturating_sub(1);
+        if ratio >= NEAR_ENOUGH * aim || aim < 0.1 {
+            self.stuck = (0, ratio);
+            return None;
+        }
+        self.stuck = if ratio > self.stuck.1 + 0.03 {
+            (0, ratio)
+        } else {
+            (self.stuck.0 + 1, self.stuck.1.min(ratio))
+        };
+        if self.stuck.0 < STUCK && self.alert == 0 && !around.unrest {
+            return None;
+        }
+        (self.alert, self.spent) = (ALERT, self.spent + 1);
+        let centre = (!just_moved && rng.random_bool(LOOK))
+            .then(|| self.look(aim, around, rng))
+            .flatten();
+        self.moved = centre.is_some();
+        Some(Place {
+            centre: centre.unwrap_or(0.0),
+            ratio: aim,
+        })
+    }
+
+    /// A centre that overlaps less than the present one.
+    fn look(&mut self, aim: f64, around: &Surroundings, rng: &mut impl Rng) -> Option<f64> {
+        let grudge = |name: Name| {
+            self.grudges
+                .iter()
+                .find(|known| known.0 == name)
+                .map_or(0.0, |known| known.1)
+        };
+        let obstacle = |other: &Other| {
+            let kept = other.yielded(aim);
+            let depth = f64::midpoint(around.own.slot(aim), kept)
+                + greater(around.own.gap(aim), other.due.gap(aim));
+            // A rival with air to spare can shrink to one side.
+            let reach = depth - (other.len - kept) / 2.0;
+            let weight = if other.fixed {
+                100.0
+            } else {
+                1.0 + grudge(other.name)
+            };
+            Obstacle {
+                centre: other.centre,
+                reach: greater(reach, depth / 8.0),
+                depth,
+                weight,
+            }
+        };
+        let obstacles: Vec<Obstacle> = around.others.iter().map(obstacle).collect();
+        let cost = |centre: f64| -> f64 {
+            let overlaps = obstacles
+                .iter()
+                .map(|obstacle| (obstacle.overlap(centre), obstacle.weight));
+            overlaps
+                .map(|(overlap, weight)| {
+                    if overlap > 1e-6 {
+                        weight * (overlap + TOUCH)
+                    } else {
+                        0.0
+                    }
+                })
+                .sum()
+        };
+        let flush = obstacles
+            .iter()
+            .flat_map(|o| [o.centre - o.reach, o.centre + o.reach]);
+        let best = flush
+            .map(|centre| (centre + 1.0).fract())
+            .map(|centre| (cost(centre) + NOISE * (rng.random::<f64>() - 0.5), centre))
+            .min_by(|a, b| a.0.total_cmp(&b.0));
+        let better = best
+            .filter(|&(best, _)| best < cost(0.0))
+            .map(|(_, centre)| centre);
+        let grudges = around
+            .others
+            .iter()
+            .zip(&obstacles)
+            .map(|(other, obstacle)| {
+                (
+                    other.name,
+                    grudge(other.name) * MEMORY
+                        + if obstacle.overlap(0.0) > 1e-6 {
+                            1.0
+                        } else {
+                            0.0
+                        },
+                )
+            });
+        self.grudges = grudges.filter(|&(_, grudge)| grudge > 0.05).collect();
+        better
+    }
+}
