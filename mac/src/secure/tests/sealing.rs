@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::*;
+use crate::secure::{Key, Keyring, Mode, OpenError, Stamp, peek};
 
 const SESSION: u64 = 0x0102_0304_0506_0708;
 /// An empty data burst from node 2.
