@@ -4,8 +4,9 @@
 use std::io::{self, IsTerminal, Write};
 use std::mem;
 use std::path::Path;
-use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, sync_channel};
 use std::thread;
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -16,9 +17,13 @@ use lampyrd::config::NetworkConfig;
 use lampyrd::iq::{Info, IqError, Reader, format_si};
 
 use super::args::CaptureArgs;
+use super::interrupt;
 use super::orientation::{Orientation, Verdict};
 
 const BLOCKS_AHEAD: usize = 8;
+
+/// How often a stalled pipe is left to look for Ctrl-C.
+const PATIENCE: Duration = Duration::from_millis(100);
 
 /// How many samples are searched a second time, mirrored, if no pulse was found.
 const MIRROR_SEARCH: usize = 1 << 24;
@@ -61,6 +66,7 @@ impl Input {
         reader.tune(network.sample_rate, network.frequency)?;
         reader.take_notes().iter().for_each(|note| say(note));
 
+        interrupt::watch()?;
         let progress = progress_bar(reader.progress().1)?;
         let (full, blocks) = sync_channel(BLOCKS_AHEAD);
         let (empties, returned) = channel();
@@ -90,7 +96,17 @@ impl Input {
     /// The next samples at the network's rate, and the index of the first. After `None`, call
     /// [`finish`](Self::finish), which says whether that was the end or an error.
     pub(crate) fn next_block(&mut self) -> Option<(i64, &[Sample])> {
-        let done = mem::replace(&mut self.block, self.blocks.recv().ok()?);
+        let next = loop {
+            match self.blocks.recv_timeout(PATIENCE) {
+                _ if interrupt::was_pressed() => {
+                    self.note("interrupted; the result covers the samples so far");
+                    break Block::default();
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                next => break next.ok()?,
+            }
+        };
+        let done = mem::replace(&mut self.block, next);
         if self.orientation.verdict.is_none() {
             self.orientation.retire(done.start, &done.samples);
         }
@@ -98,6 +114,23 @@ impl Input {
         self.progress.set_position(self.block.bytes_read);
         self.block.notes.iter().for_each(|note| self.note(note));
         (!self.block.samples.is_empty()).then_some((self.block.start, &self.block.samples))
+    }
+
+    /// The samples that [`next_block`](Self::next_block) last gave.
+    pub(super) fn samples(&self) -> &[Sample] {
+        &self.block.samples
+    }
+
+    /// Whether a config or the recording itself gave the network's settings.
+    pub(super) fn knows_network(&self) -> bool {
+        self.args.config.is_some() || self.info.network.is_some()
+    }
+
+    pub(super) fn title(&self) -> String {
+        let name = self.args.file.file_name().filter(|name| *name != "-");
+        name.map_or("standard input".into(), |name| {
+            name.to_string_lossy().into_owned()
+        })
     }
 
     /// Takes a pulse that was found in the samples so far.
@@ -140,7 +173,7 @@ impl Input {
         if let Some(error) = self.block.error.take() {
             return Err(error.into());
         }
-        if self.heard_a_pulse {
+        if self.heard_a_pulse || interrupt::was_pressed() {
             return Ok(());
         }
         let shifted = self

@@ -1,8 +1,19 @@
 //! Looking into recordings: what `detect` and `replay` share, and the listening node of `replay`.
 
 mod args;
+mod census;
+mod collisions;
+mod excerpt;
 mod input;
+mod interrupt;
+mod listener;
 mod orientation;
+mod page;
+mod summary;
+mod text;
 
 pub(crate) use args::CaptureArgs;
 pub(crate) use input::Input;
+pub(crate) use listener::{Outputs, listen};
+pub(crate) use page::report;
+pub(crate) use text::write_text;
