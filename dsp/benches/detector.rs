@@ -55,14 +55,18 @@ fn bare_fft_rate(samples: &[Sample]) -> f64 {
     let rate = |len: usize| {
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(len), planner.plan_fft_inverse(len));
-        let [mut spectrum, mut output, mut work] = [(); 3].map(|()| vec![Sample::ZERO; len]);
+        // In place and on cache lines, as the detector runs it.
+        let mut storage = vec![Sample::ZERO; 5 * len];
+        let aligned = storage.as_ptr().align_offset(64);
+        let (first, rest) = storage[aligned..].split_at_mut(len);
+        let (second, work) = rest.split_at_mut(len);
         let seconds = best_of(ROUNDS, || {
             for block in samples.windows(len).step_by(len - 255) {
-                forward.process_immutable_with_scratch(block, &mut spectrum, &mut work);
-                for _ in 0..2 {
-                    inverse.process_immutable_with_scratch(&spectrum, &mut output, &mut work);
-                    black_box(&output);
-                }
+                first.copy_from_slice(block);
+                forward.process_with_scratch(first, work);
+                second.copy_from_slice(first);
+                inverse.process_with_scratch(black_box(first), work);
+                inverse.process_with_scratch(black_box(second), work);
             }
         });
         (samples.len() - len) as f64 / seconds

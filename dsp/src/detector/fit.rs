@@ -8,7 +8,7 @@ use super::kernels::{self, Isa};
 use super::pair::Guess;
 use super::paths::{MAX_PATHS, PathFinder, Template, fill_phasors};
 use super::smear::Smear;
-use super::transform::Transform;
+use super::transform::{Buffer, Transform};
 use super::{Detection, Geometry, quality};
 use crate::Sample;
 use crate::pulse::{PulseKind, PulseShape};
@@ -44,10 +44,10 @@ pub(super) struct Fitter {
     heard: Range<usize>,
     /// What takes the carrier offset out of `window`.
     rotation: Vec<Sample>,
-    /// `window` without DC and carrier offset, then zeros.
+    /// `window` without DC and carrier offset.
     centred: Vec<Sample>,
-    spectrum: Vec<Sample>,
-    model: Vec<Sample>,
+    spectrum: Buffer,
+    model: Buffer,
     residual: Vec<Sample>,
 }
 
@@ -72,10 +72,10 @@ impl Fitter {
             finder: PathFinder::new(&transform),
             window: vec![Sample::ZERO; len],
             rotation: vec![Sample::ZERO; len],
-            centred: transform.buffer(),
+            centred: vec![Sample::ZERO; len],
             spectrum: transform.buffer(),
             model: transform.buffer(),
-            residual: transform.buffer(),
+            residual: vec![Sample::ZERO; len],
             transform,
         }
     }
@@ -113,7 +113,7 @@ impl Fitter {
         }
 
         let (template, pulse) = (&self.templates[kind], first..first + len);
-        self.transform.forward(&self.residual, &mut self.spectrum);
+        self.transform.spectrum_of(&self.residual, &mut self.spectrum);
         let colour = quality::colour(&self.spectrum, &template.density);
         let score = quality::score(
             &self.centred[pulse.clone()],
@@ -171,7 +171,7 @@ impl Fitter {
         for (out, (x, turn)) in self.centred[heard.clone()].iter_mut().zip(samples) {
             *out = (x - dc) * turn;
         }
-        self.transform.forward(&self.centred, &mut self.spectrum);
+        self.transform.spectrum_of(&self.centred, &mut self.spectrum);
         let (template, transform) = (&self.templates[kind], &mut self.transform);
         let lags = 0..=2 * self.geometry.spread;
         self.finder.run(

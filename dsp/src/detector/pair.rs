@@ -11,7 +11,7 @@ use super::Geometry;
 use super::history::History;
 use super::kernels::{self, Isa};
 use super::screen::Trigger;
-use super::transform::Transform;
+use super::transform::{Buffer, Transform};
 use crate::Sample;
 use crate::pulse::{PulseKind, PulseShape};
 
@@ -38,11 +38,9 @@ pub(super) struct Pairer {
     slope: f64,
     transform: Transform,
     /// Filters and their outputs: up chirp, then down chirp.
-    filters: [Vec<Sample>; 2],
-    outputs: [Vec<Sample>; 2],
+    filters: [Buffer; 2],
+    outputs: [Buffer; 2],
     window: Vec<Sample>,
-    spectrum: Vec<Sample>,
-    product: Vec<Sample>,
     /// Lags of the up chirp's response that stand out.
     taps: Vec<usize>,
 }
@@ -59,9 +57,7 @@ impl Pairer {
             slope: shape.slope(),
             filters: [up, down].map(|chirp| transform.matched_filter(chirp)),
             outputs: [transform.buffer(), transform.buffer()],
-            window: transform.buffer(),
-            spectrum: transform.buffer(),
-            product: transform.buffer(),
+            window: vec![Sample::ZERO; 2 * geometry.reach() + geometry.chirp],
             transform,
             taps: Vec::with_capacity(2 * geometry.spread + 1),
         }
@@ -71,13 +67,13 @@ impl Pairer {
     pub(super) fn run(&mut self, history: &History, trigger: Trigger) -> [Option<Guess>; 2] {
         let Geometry { chirp, spread, .. } = self.geometry;
         let centre = self.geometry.reach();
-        let window = &mut self.window[..2 * centre + chirp];
-        history.read_scaled(trigger.index - centre as i64, window);
-        self.transform.forward(&self.window, &mut self.spectrum);
+        history.read_scaled(trigger.index - centre as i64, &mut self.window);
+        let [up, down] = &mut self.outputs;
+        self.transform.spectrum_of(&self.window, up);
+        down.copy_from_slice(up);
         for (filter, output) in self.filters.iter().zip(&mut self.outputs) {
-            self.product.copy_from_slice(&self.spectrum);
-            kernels::multiply(self.isa, &mut self.product, filter);
-            self.transform.inverse(&mut self.product, output);
+            kernels::multiply(self.isa, output, filter);
+            self.transform.inverse(output);
         }
 
         let up = &self.outputs[0];

@@ -10,7 +10,7 @@ use std::ops::RangeInclusive;
 use num_complex::Complex64;
 
 use super::kernels;
-use super::transform::Transform;
+use super::transform::{Buffer, Transform};
 use crate::Sample;
 
 pub(super) const MAX_PATHS: usize = 8;
@@ -53,7 +53,8 @@ pub(super) struct Template {
 
 impl Template {
     pub(super) fn new(pulse: &[Sample], transform: &mut Transform) -> Self {
-        let spectrum = transform.spectrum_of(pulse);
+        let mut spectrum = vec![Sample::ZERO; transform.len()];
+        transform.spectrum_of(pulse, &mut spectrum);
         let energy = kernels::energy(&spectrum);
         let density: Vec<_> = spectrum.iter().map(|z| z.norm_sqr() / energy).collect();
         let moments = density.iter().zip(bin_frequencies(density.len()));
@@ -95,7 +96,7 @@ pub(super) struct PathFinder {
     /// The cross spectrum less the paths found. Its sum over bins is a gain at delay 0.
     rest: Vec<Sample>,
     phasors: Vec<Sample>,
-    profile: Vec<Sample>,
+    profile: Buffer,
 }
 
 impl PathFinder {
@@ -103,8 +104,8 @@ impl PathFinder {
         Self {
             paths: Vec::with_capacity(MAX_PATHS),
             omega: bin_frequencies(transform.len()).collect(),
-            rest: transform.buffer(),
-            phasors: transform.buffer(),
+            rest: vec![Sample::ZERO; transform.len()],
+            phasors: vec![Sample::ZERO; transform.len()],
             profile: transform.buffer(),
         }
     }
@@ -125,8 +126,8 @@ impl PathFinder {
         }
         self.paths.clear();
         while self.paths.len() < most {
-            self.phasors.copy_from_slice(&self.rest);
-            transform.inverse(&mut self.phasors, &mut self.profile);
+            self.profile.copy_from_slice(&self.rest);
+            transform.inverse(&mut self.profile);
             let peak = (lags.clone())
                 .filter(|&lag| self.is_free(lag as f64, usize::MAX))
                 .map(|lag| (lag, self.profile[lag].norm_sqr()))
@@ -174,17 +175,17 @@ impl PathFinder {
         transform: &mut Transform,
         out: &mut [Sample],
     ) {
-        self.profile.fill(Sample::ZERO);
+        out.fill(Sample::ZERO);
         for n in 0..self.paths.len() {
             let Path { delay, gain } = self.paths[n];
             self.set_phasors(delay);
             let gain = gain / transform.len() as f32;
             let delayed = self.phasors.iter().zip(&template.spectrum);
-            for (bin, (phasor, p)) in self.profile.iter_mut().zip(delayed) {
+            for (bin, (phasor, p)) in out.iter_mut().zip(delayed) {
                 *bin += gain * phasor.conj() * p;
             }
         }
-        transform.inverse(&mut self.profile, out);
+        transform.inverse(out);
     }
 
     /// Whether `delay` can be told apart from every path but number `except`.

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::Geometry;
 use super::kernels::{self, CHUNK, Isa, Moments};
-use super::transform::Transform;
+use super::transform::{Buffer, Transform};
 use crate::Sample;
 use crate::pulse::PulseShape;
 
@@ -49,9 +49,9 @@ pub(super) struct Screen {
     isa: Isa,
     geometry: Geometry,
     transform: Transform,
-    filter: Vec<Sample>,
-    spectrum: Vec<Sample>,
-    output: Vec<Sample>,
+    filter: Buffer,
+    /// The block, then its spectrum, then the filter's output.
+    output: Buffer,
     moments: Vec<Moments>,
     /// Sum and energy of all chunks before each one.
     running: Vec<(Complex64, f64)>,
@@ -69,7 +69,6 @@ impl Screen {
             isa,
             geometry: Geometry::new(shape),
             filter: transform.matched_filter(&shape.up_chirp()),
-            spectrum: transform.buffer(),
             output: transform.buffer(),
             transform,
             moments: vec![Moments::default(); len / CHUNK],
@@ -96,10 +95,8 @@ impl Screen {
     /// Appends the triggers in `block`, which begins at stream index `start`, and zeroes the
     /// samples in it that are not finite.
     pub(super) fn run(&mut self, block: &mut [Sample], start: i64, out: &mut VecDeque<Trigger>) {
-        kernels::chunk_moments(self.isa, block, &mut self.moments);
-        if SAFE_ENERGY.contains(&self.accumulate()) {
-            self.transform.forward(block, &mut self.spectrum);
-        } else {
+        self.output.copy_from_slice(block);
+        if !SAFE_ENERGY.contains(&self.accumulate()) {
             for z in block.iter_mut().filter(|z| !z.is_finite()) {
                 *z = Sample::ZERO;
             }
@@ -107,12 +104,11 @@ impl Screen {
                 return;
             }
             kernels::copy_scaled(block, &mut self.output);
-            kernels::chunk_moments(self.isa, &self.output, &mut self.moments);
             self.accumulate();
-            self.transform.forward(&self.output, &mut self.spectrum);
         }
-        kernels::multiply(self.isa, &mut self.spectrum, &self.filter);
-        self.transform.inverse(&mut self.spectrum, &mut self.output);
+        self.transform.forward(&mut self.output);
+        kernels::multiply(self.isa, &mut self.output, &self.filter);
+        self.transform.inverse(&mut self.output);
         self.set_limits();
         kernels::mark_above(self.isa, &self.output, &self.limits, &mut self.masks);
 
@@ -131,6 +127,7 @@ impl Screen {
 
     /// Fills `running` and returns the block's energy.
     fn accumulate(&mut self) -> f64 {
+        kernels::chunk_moments(self.isa, &self.output, &mut self.moments);
         let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
         for (running, chunk) in self.running[1..].iter_mut().zip(&self.moments) {
             sum += Complex64::new(chunk.sum.re.into(), chunk.sum.im.into());

@@ -1,7 +1,7 @@
 //! `lampyr replay`.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
@@ -9,6 +9,8 @@ use lampyrd::net::read_key;
 
 use crate::replay::{self, CaptureArgs, Input, Outputs};
 use crate::report;
+
+const PCAPNG_MAGIC: [u8; 4] = *b"\n\r\r\n";
 
 /// Run a listening node over a recording, and tell what it heard
 ///
@@ -27,7 +29,7 @@ pub(crate) struct Args {
     /// Write the decoded packets, for Wireshark
     #[arg(long, alias = "pcapng", value_name = "FILE.pcapng")]
     pcap: Option<PathBuf>,
-    /// Replace the --pcap file if it exists
+    /// Replace an earlier --pcap file
     #[arg(long, requires = "pcap")]
     force: bool,
     /// The network's key, to check its headers and decrypt its data
@@ -74,6 +76,18 @@ fn create_pcap(path: &Path, force: bool) -> anyhow::Result<File> {
     if holds_data && !force {
         bail!(
             "{} exists; give --pcap another name, or replace it with --force",
+            path.display()
+        );
+    }
+    let mut magic = [0; 4];
+    if holds_data
+        && File::open(path)
+            .and_then(|mut old| old.read_exact(&mut magic))
+            .is_ok()
+        && magic != PCAPNG_MAGIC
+    {
+        bail!(
+            "{} is not a packet capture, so it is left alone; give --pcap another name",
             path.display()
         );
     }

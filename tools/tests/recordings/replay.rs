@@ -1,0 +1,232 @@
+//! Replaying what a simulated node recorded.
+
+use std::fs;
+use std::sync::OnceLock;
+
+use lampyr_dsp::Sample;
+use serde_json::{Value, json};
+
+use crate::common::{Folder, encode, has_python_sigmf, number, read_all};
+
+/// Not the default frame or network, so that a replay has to find them out.
+const SCENARIO: &str = r#"
+frame = "40ms"
+frames = 32
+network-id = 7
+[link-defaults]
+snr-db = 15
+[[node]]
+id = 1
+demand = 4
+[[node]]
+id = 2
+demand = 8
+clock-ppm = 10
+traffic = "saturate"
+[[node]]
+id = 3
+demand = 12
+clock-ppm = -10
+traffic = "saturate"
+"#;
+
+/// A folder with node 1's recording as `x`. The simulation runs once.
+fn recorded() -> Folder {
+    static FILES: OnceLock<[Vec<u8>; 2]> = OnceLock::new();
+    let [meta, data] = FILES.get_or_init(|| {
+        let folder = Folder::new();
+        folder.write("scenario.toml", SCENARIO);
+        folder.lampyr("sim scenario.toml --record . --json").json();
+        ["meta", "data"]
+            .map(|part| fs::read(folder.path(&format!("node-1.rx.sigmf-{part}"))).unwrap())
+    });
+    let folder = Folder::new();
+    folder.write("x.sigmf-meta", meta);
+    folder.write("x.sigmf-data", data);
+    folder
+}
+
+fn annotations(folder: &Folder, labels: &[&str]) -> Vec<Value> {
+    let metadata: Value =
+        serde_json::from_slice(&fs::read(folder.path("x.sigmf-meta")).unwrap()).unwrap();
+    let all = metadata["annotations"].as_array().unwrap().iter();
+    all.filter(|a| labels.iter().any(|label| a["core:label"] == *label))
+        .cloned()
+        .collect()
+}
+
+fn column(summary: &Value, key: &str) -> Value {
+    summary["nodes"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|node| node[key].clone())
+        .collect()
+}
+
+#[test]
+fn a_replay_hears_the_pulses_and_neighbours_that_the_node_heard() {
+    let folder = recorded();
+    let (live, found) = (
+        annotations(&folder, &["START", "END"]),
+        folder.lampyr("detect x --json").json(),
+    );
+    // The live node had yet to report a pulse in the very last samples.
+    assert!(live.len() > 80 && (0..=2).contains(&(found.len() - live.len())));
+    for (live, found) in live.iter().zip(&found) {
+        let time = number(&live["core:sample_start"]) + number(&live["lampyr:fraction"]);
+        assert_eq!(
+            live["core:label"].as_str().unwrap().to_lowercase(),
+            found["kind"]
+        );
+        assert!(
+            (number(&found["sample"]) - time).abs() < 2e-4,
+            "{live} {found}"
+        );
+    }
+
+    let summary = &folder.lampyr("replay x --json").json()[0];
+    assert_eq!(
+        number(&summary["start_pulses"]) + number(&summary["end_pulses"]),
+        found.len() as f64
+    );
+    assert_eq!(
+        [column(summary, "id"), column(summary, "demand")],
+        [json!([2, 3]), json!([8, 12])]
+    );
+    assert_eq!(column(summary, "neighbors"), json!([[1, 3], [1, 2]]));
+    assert_eq!(
+        (&summary["recorded_by"], &summary["collisions"]),
+        (&json!(1), &json!(0))
+    );
+    for (node, sign) in summary["nodes"].as_array().unwrap().iter().zip([1.0, -1.0]) {
+        assert!(
+            (number(&node["share"]) * 27.0 / number(&node["demand"]) - 1.0).abs() < 0.05,
+            "{node}"
+        );
+        assert!((number(&node["snr_db"]) - 15.0).abs() < 0.3, "{node}");
+        assert!(
+            (number(&node["cfo_hz"]) - sign * 9150.0).abs() < 100.0,
+            "{node}"
+        );
+        assert!(
+            number(&node["clock_offset_ns"]).abs() < 3000.0 && number(&node["packets"]) > 0.0,
+            "{node}"
+        );
+    }
+}
+
+#[test]
+fn every_run_writes_the_same_bytes_and_overwrites_nothing_unasked() {
+    let folder = recorded();
+    let line = "replay x --pcap p.pcapng --report r.html";
+    let run = |line: &str| {
+        let run = folder.lampyr(line);
+        assert_eq!(run.code, Some(0), "{run:?}");
+        (
+            run.stdout,
+            ["p.pcapng", "r.html"].map(|name| fs::read(folder.path(name)).unwrap()),
+        )
+    };
+    let first = run(line);
+    folder.lampyr(line).refuses("--force");
+    assert!(first == run(&format!("{line} --force")));
+    folder
+        .lampyr("replay x --pcap x.sigmf-data --force")
+        .refuses("not a packet capture");
+    assert!(
+        first.1[0]
+            .windows(16)
+            .any(|text| text == b"node 2 to node 3")
+    );
+    folder.tool("tshark", &["-q", "-r", "p.pcapng"]);
+}
+
+#[test]
+fn bare_samples_on_a_pipe_tell_their_own_network() {
+    let folder = recorded();
+    let quieter: Vec<_> = read_all(&folder.path("x"))
+        .iter()
+        .map(|z| z * 0.1)
+        .collect();
+    let bytes = encode(&quieter, "ci16");
+    folder.write("bare.cs16", &bytes);
+    let piped = folder.pipe("replay - --json --format cs16", &bytes);
+    let summary = &piped.says("network 7 with frames of 40ms").json()[0];
+    assert_eq!(column(summary, "demand"), json!([8, 12]));
+    assert!(number(&summary["packets"]) > 0.0);
+    assert_eq!(
+        piped.stdout,
+        folder.lampyr("replay bare.cs16 --json").stdout
+    );
+}
+
+#[test]
+fn swapped_i_and_q_is_noticed_and_named() {
+    let folder = recorded();
+    let upright = folder.lampyr("replay x --json");
+    assert!(!upright.stderr.contains("swapped"));
+    let swapped: Vec<_> = read_all(&folder.path("x"))
+        .iter()
+        .map(|z| Sample::new(z.im, z.re))
+        .collect();
+    folder.write("x.sigmf-data", encode(&swapped, "cf32"));
+    folder
+        .lampyr("detect x")
+        .says("I and Q are swapped")
+        .says("give --swap-iq");
+    assert_eq!(
+        folder
+            .lampyr("replay x --json")
+            .says("give --swap-iq")
+            .json()[0]["swapped_iq"],
+        true
+    );
+    assert_eq!(
+        folder.lampyr("replay x --json --swap-iq").stdout,
+        upright.stdout
+    );
+}
+
+#[test]
+fn a_pulse_inside_a_burst_is_a_collision() {
+    let folder = recorded();
+    let mut samples = read_all(&folder.path("x"));
+    let bursts = annotations(&folder, &["data"]);
+    let long = bursts
+        .iter()
+        .rfind(|burst| number(&burst["core:sample_count"]) > 3000.0)
+        .unwrap();
+    let at = number(&long["core:sample_start"]) + 1500.0;
+    let level = samples[at as usize..][..512]
+        .iter()
+        .map(|z| z.norm())
+        .sum::<f32>()
+        / 512.0;
+    crate::common::add_pulse(
+        &mut samples,
+        lampyr_dsp::pulse::PulseKind::End,
+        at,
+        1.0,
+        level,
+        0.01,
+    );
+    folder.write("x.sigmf-data", encode(&samples, "cf32"));
+    assert_eq!(folder.lampyr("replay x --json").json()[0]["collisions"], 1);
+}
+
+#[test]
+fn python_validates_a_recording_and_reads_the_same_samples() {
+    if !has_python_sigmf() {
+        return;
+    }
+    let folder = recorded();
+    let script = "
+import sigmf, warnings
+warnings.simplefilter('error')
+recording = sigmf.fromfile('x.sigmf-meta')
+recording.validate()
+recording.read_samples().tofile('back.cf32')";
+    folder.tool("python3", &["-c", script]);
+    assert!(read_all(&folder.path("back.cf32")) == read_all(&folder.path("x")));
+}
