@@ -113,7 +113,8 @@ impl Fitter {
         }
 
         let (template, pulse) = (&self.templates[kind], first..first + len);
-        self.transform.spectrum_of(&self.residual, &mut self.spectrum);
+        self.transform
+            .spectrum_of(&self.residual, &mut self.spectrum);
         let colour = quality::colour(&self.spectrum, &template.density);
         let score = quality::score(
             &self.centred[pulse.clone()],
@@ -122,7 +123,7 @@ impl Fitter {
         )?;
 
         let (signal, noise) = self.powers(kind, inner);
-        let path = self.finder.first_strong();
+        let path = self.finder.first_arrival(template);
         let timing_noise = quality::timing_noise(&self.residual[pulse]).max(signal / MAX_SNR);
         let information = 2.0 * len as f32 * path.gain.norm_sqr() * template.bandwidth_sqr;
         let detection = Detection {
@@ -131,7 +132,9 @@ impl Fitter {
             fraction: (path.delay - path.delay.floor()).min(1.0_f64.next_down()),
             cfo,
             snr_db: 10.0 * f64::from(signal / noise.max(signal / MAX_SNR)).log10(),
-            timing_sigma: f64::from(timing_noise * colour / information).sqrt(),
+            timing_sigma: f64::from(
+                (timing_noise * colour / information).sqrt() / path.sharpness.min(1.0),
+            ),
         };
         Some(Hit { detection, score })
     }
@@ -171,7 +174,8 @@ impl Fitter {
         for (out, (x, turn)) in self.centred[heard.clone()].iter_mut().zip(samples) {
             *out = (x - dc) * turn;
         }
-        self.transform.spectrum_of(&self.centred, &mut self.spectrum);
+        self.transform
+            .spectrum_of(&self.centred, &mut self.spectrum);
         let (template, transform) = (&self.templates[kind], &mut self.transform);
         let lags = 0..=2 * self.geometry.spread;
         self.finder.run(
@@ -193,37 +197,40 @@ impl Fitter {
     /// Sets `residual` to what the model leaves within `span`, and returns its energy.
     fn set_residual(&mut self, span: Range<usize>) -> f32 {
         self.residual.fill(Sample::ZERO);
-        for n in span.clone() {
-            self.residual[n] = self.centred[n] - self.model[n];
+        let fitted = self.centred[span.clone()]
+            .iter()
+            .zip(&self.model[span.clone()]);
+        for (out, (x, model)) in self.residual[span.clone()].iter_mut().zip(fitted) {
+            *out = x - model;
         }
         kernels::energy(&self.residual[span])
     }
 
     /// Removes from the residual what a small carrier offset explains, and returns that offset.
     fn take_out_offset(&mut self, span: Range<usize>) -> f64 {
-        let centre = (span.start + span.end - 1) as f32 / 2.0;
-        let shape = |n: usize| self.model[n] * Sample::new(0.0, n as f32 - centre);
-        let (mut along, mut energy) = (0.0, f32::MIN_POSITIVE);
-        for n in span.clone() {
-            along += (self.residual[n] * shape(n).conj()).re;
-            energy += shape(n).norm_sqr();
+        let centre = (span.len() - 1) as f32 / 2.0;
+        let turned = &mut self.spectrum[..span.len()];
+        for (n, (out, z)) in (0_i32..).zip(turned.iter_mut().zip(&self.model[span.clone()])) {
+            *out = Sample::new(-z.im, z.re) * (n as f32 - centre);
         }
-        let radians = along / energy;
-        for n in span {
-            self.residual[n] -= shape(n) * radians;
-        }
+        let residual = &mut self.residual[span];
+        let radians = kernels::correlation(residual, turned).re
+            / kernels::energy(turned).max(f32::MIN_POSITIVE);
+        residual
+            .iter_mut()
+            .zip(turned)
+            .for_each(|(z, turned)| *z -= *turned * radians);
         f64::from(radians) / TAU
     }
 
     /// Removes from the residual what DC explains, and returns that DC.
     fn take_out_dc(&mut self, span: Range<usize>) -> Sample {
-        let terms = span
-            .clone()
-            .map(|n| self.residual[n] * self.rotation[n].conj());
-        let dc = terms.sum::<Sample>() / span.len() as f32;
-        for n in span {
-            self.residual[n] -= dc * self.rotation[n];
-        }
+        let (residual, rotation) = (&mut self.residual[span.clone()], &self.rotation[span]);
+        let dc = kernels::correlation(residual, rotation) / rotation.len() as f32;
+        residual
+            .iter_mut()
+            .zip(rotation)
+            .for_each(|(z, turn)| *z -= dc * turn);
         dc
     }
 }

@@ -4,8 +4,9 @@ use super::kernels;
 use crate::Sample;
 
 pub(super) struct History {
-    samples: Vec<Sample>,
-    /// Stream index of `samples[0]`.
+    storage: Box<[Sample]>,
+    len: usize,
+    /// Stream index of `storage[0]`.
     start: i64,
 }
 
@@ -13,37 +14,45 @@ impl History {
     /// `capacity` must be twice the most samples that are needed at once.
     pub(super) fn new(capacity: usize) -> Self {
         Self {
-            samples: Vec::with_capacity(capacity),
+            storage: vec![Sample::ZERO; capacity].into(),
+            len: 0,
             start: 0,
         }
     }
 
     pub(super) fn restart_at(&mut self, index: i64) {
-        self.samples.clear();
+        self.len = 0;
         self.start = index;
     }
 
     /// Index of the next sample.
     pub(super) fn end(&self) -> i64 {
-        self.start + self.samples.len() as i64
+        self.start + self.len as i64
     }
 
     pub(super) fn extend(&mut self, samples: &[Sample]) {
-        self.samples.extend_from_slice(samples);
+        self.grow(samples.len()).copy_from_slice(samples);
     }
 
     pub(super) fn extend_silence(&mut self, len: usize) {
-        self.samples.resize(self.samples.len() + len, Sample::ZERO);
+        self.grow(len).fill(Sample::ZERO);
+    }
+
+    fn grow(&mut self, len: usize) -> &mut [Sample] {
+        self.len += len;
+        &mut self.storage[self.len - len..self.len]
     }
 
     pub(super) fn tail_mut(&mut self, from: i64) -> &mut [Sample] {
-        &mut self.samples[(from - self.start) as usize..]
+        &mut self.storage[(from - self.start) as usize..self.len]
     }
 
     /// Allows the samples before `index` to be dropped.
     pub(super) fn release_before(&mut self, index: i64) {
-        if index > self.start && 2 * self.samples.len() > self.samples.capacity() {
-            self.samples.drain(..(index - self.start) as usize);
+        if index > self.start && 2 * self.len > self.storage.len() {
+            let dropped = (index - self.start) as usize;
+            self.storage.copy_within(dropped..self.len, 0);
+            self.len -= dropped;
             self.start = index;
         }
     }
@@ -54,7 +63,7 @@ impl History {
         let first = from.max(self.start);
         let end = (from + out.len() as i64).min(self.end());
         if first < end {
-            let held = &self.samples[(first - self.start) as usize..(end - self.start) as usize];
+            let held = &self.storage[(first - self.start) as usize..(end - self.start) as usize];
             kernels::copy_scaled(held, &mut out[(first - from) as usize..]);
         }
     }

@@ -30,7 +30,7 @@ use pair::Pairer;
 use screen::{Screen, Trigger};
 
 /// The largest carrier offset searched, in cycles per sample.
-const MAX_CFO: f64 = 0.055;
+const MAX_CFO: f64 = 0.105;
 
 /// How much better than an overlapping earlier hit a later one must score to replace it. Two
 /// STARTs back to back contain a perfect END, which must not win by chance.
@@ -78,11 +78,11 @@ impl Geometry {
 
     /// How far the later stages read before a trigger, and after the end of its chirp.
     fn reach(&self) -> usize {
-        self.chirp + self.split + 2 * self.spread
+        self.chirp + self.split + self.spread + 2
     }
 }
 
-/// A streaming pulse detector for carrier offsets up to ±0.05 of the sample rate.
+/// A streaming pulse detector for carrier offsets up to ±0.1 of the sample rate.
 ///
 /// It needs no threshold or gain setting, ignores DC, reads samples that are not finite as zero,
 /// and does not allocate once built.

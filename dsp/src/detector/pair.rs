@@ -9,13 +9,17 @@ use std::f64::consts::TAU;
 
 use super::Geometry;
 use super::history::History;
-use super::kernels::{self, Isa};
+use super::kernels::{self, CHUNK, Isa};
 use super::screen::Trigger;
 use super::transform::{Buffer, Transform};
 use crate::Sample;
 use crate::pulse::{PulseKind, PulseShape};
 
-/// The least level of the down chirp, and of both together, that is worth a fit.
+/// Samples at either end of a chirp that are too faint to matter.
+const TAPERED: usize = 4;
+
+/// The least level of the up chirp, the down chirp and both together that is worth a fit.
+const UP_LEVEL: f32 = 8.0;
 const DOWN_LEVEL: f32 = 5.0;
 const PAIR_LEVEL: f32 = 22.0;
 
@@ -68,6 +72,13 @@ impl Pairer {
         let Geometry { chirp, spread, .. } = self.geometry;
         let centre = self.geometry.reach();
         history.read_scaled(trigger.index - centre as i64, &mut self.window);
+        // The screen leaves the ends of the chirp out of its local power, so the edge of a strong
+        // burst can make a trigger.
+        let power =
+            |end: usize| kernels::variance(&self.window[centre + end..centre + chirp - end]);
+        if trigger.level * power(CHUNK) < UP_LEVEL * power(TAPERED) {
+            return [None; 2];
+        }
         let [up, down] = &mut self.outputs;
         self.transform.spectrum_of(&self.window, up);
         down.copy_from_slice(up);
@@ -116,10 +127,7 @@ impl Pairer {
         }
 
         let [early, peak, late] = [-1, 0, 1].map(|step| correlation(shift + step));
-        let bend = 2.0 * peak.norm() - early.norm() - late.norm();
-        let fraction =
-            (0.5 * (late.norm() - early.norm()) / bend.max(f32::MIN_POSITIVE)).clamp(-0.5, 0.5);
-        let coarse = (shift as f64 + f64::from(fraction)) * self.slope / 2.0;
+        let coarse = (shift as f64 + kernels::vertex([early, peak, late])) * self.slope / 2.0;
         let cfo = self.sharpen(coarse, f64::from(peak.arg()) / TAU, side as f64);
         let up_start = trigger.index + (cfo / self.slope).round() as i64;
         let start = up_start + side.min(0) as i64 * chirp as i64;

@@ -5,7 +5,7 @@
 //! is exact.
 
 use std::f64::consts::TAU;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use num_complex::Complex64;
 
@@ -28,8 +28,17 @@ const STRONG: f32 = 0.063;
 /// Paths closer than this many samples cannot be told apart and count as one.
 const RESOLUTION: f64 = 0.9;
 
+/// Paths nearer to the first than this many samples are timed with it; those further are not.
+const NEAR: Range<f64> = 1.2..2.0;
+
 /// Delays count as settled once they move by less than this many samples.
 const SETTLED: f64 = 1e-3;
+
+/// The same for a single path, whose error after a step is about the cube of that step.
+const SETTLED_ALONE: f64 = 0.01;
+
+/// The least sharpness that a peak is taken to have.
+const FLATTEST: f32 = 0.05;
 
 const MAX_ROUNDS: usize = 12;
 
@@ -40,6 +49,18 @@ pub(super) struct Path {
     /// Samples from the start of the window.
     pub(super) delay: f64,
     pub(super) gain: Sample,
+    /// The curvature of its peak, over that of a lone path's. Close echoes can flatten it.
+    pub(super) sharpness: f32,
+}
+
+impl Path {
+    fn at(delay: f64) -> Self {
+        Self {
+            delay,
+            gain: Sample::ZERO,
+            sharpness: 1.0,
+        }
+    }
 }
 
 /// One kind of pulse in the frequency domain.
@@ -96,6 +117,7 @@ pub(super) struct PathFinder {
     /// The cross spectrum less the paths found. Its sum over bins is a gain at delay 0.
     rest: Vec<Sample>,
     phasors: Vec<Sample>,
+    phasors_delay: f64,
     profile: Buffer,
 }
 
@@ -106,6 +128,7 @@ impl PathFinder {
             omega: bin_frequencies(transform.len()).collect(),
             rest: vec![Sample::ZERO; transform.len()],
             phasors: vec![Sample::ZERO; transform.len()],
+            phasors_delay: f64::NAN,
             profile: transform.buffer(),
         }
     }
@@ -138,13 +161,14 @@ impl PathFinder {
             if !self.paths.is_empty() && power <= least {
                 break;
             }
-            self.paths.push(Path {
-                delay: lag as f64,
-                gain: Sample::ZERO,
-            });
+            let between = lag as f64 + self.peak_offset(lag);
+            let is_free = self.is_free(between, usize::MAX);
+            self.paths
+                .push(Path::at(if is_free { between } else { lag as f64 }));
             for _ in 0..MAX_ROUNDS {
                 let moves = (0..self.paths.len()).rev().map(|n| self.refit(n, template));
-                if moves.fold(0.0, f64::max) < SETTLED {
+                let moved = moves.fold(0.0, f64::max);
+                if moved < SETTLED || (self.paths.len() == 1 && moved < SETTLED_ALONE) {
                     break;
                 }
             }
@@ -153,19 +177,52 @@ impl PathFinder {
 
     pub(super) fn strongest(&self) -> Path {
         let by_power = |a: &&Path, b: &&Path| a.gain.norm_sqr().total_cmp(&b.gain.norm_sqr());
-        let none = Path {
-            delay: 0.0,
-            gain: Sample::ZERO,
-        };
-        self.paths.iter().max_by(by_power).copied().unwrap_or(none)
+        self.paths
+            .iter()
+            .max_by(by_power)
+            .copied()
+            .unwrap_or(Path::at(0.0))
     }
 
-    pub(super) fn first_strong(&self) -> Path {
+    /// The first strong path, together with those close to it.
+    ///
+    /// How close paths are split up hangs on the noise, but the peak of their sum does not. So only
+    /// the distant paths stay taken out, and the change from near to distant is gradual.
+    pub(super) fn first_arrival(&mut self, template: &Template) -> Path {
         let strongest = self.strongest();
-        (self.paths.iter().copied())
+        let mut arrival = (self.paths.iter().copied())
             .filter(|path| path.gain.norm_sqr() >= STRONG * strongest.gain.norm_sqr())
             .min_by(|a, b| a.delay.total_cmp(&b.delay))
-            .unwrap_or(strongest)
+            .unwrap_or(strongest);
+        let nearness = |path: &Path, delay: f64| {
+            ((NEAR.end - (path.delay - delay).abs()) / (NEAR.end - NEAR.start)).clamp(0.0, 1.0)
+                as f32
+        };
+        if self
+            .paths
+            .iter()
+            .filter(|path| nearness(path, arrival.delay) > 0.0)
+            .count()
+            <= 1
+        {
+            return arrival;
+        }
+        let mut restored = [0.0; MAX_PATHS];
+        for _ in 0..MAX_ROUNDS {
+            for (n, restored) in restored.iter_mut().enumerate().take(self.paths.len()) {
+                let path = self.paths[n];
+                let change = nearness(&path, arrival.delay) - *restored;
+                self.set_phasors(path.delay);
+                self.add_to_rest(path.gain * change, template);
+                *restored += change;
+            }
+            let before = arrival.delay;
+            arrival = self.climb(before, template, |_, _| true);
+            if (arrival.delay - before).abs() < SETTLED {
+                break;
+            }
+        }
+        arrival
     }
 
     /// Writes the pulse as it arrives over all the paths.
@@ -177,7 +234,7 @@ impl PathFinder {
     ) {
         out.fill(Sample::ZERO);
         for n in 0..self.paths.len() {
-            let Path { delay, gain } = self.paths[n];
+            let Path { delay, gain, .. } = self.paths[n];
             self.set_phasors(delay);
             let gain = gain / transform.len() as f32;
             let delayed = self.phasors.iter().zip(&template.spectrum);
@@ -188,53 +245,86 @@ impl PathFinder {
         transform.inverse(out);
     }
 
+    /// How far from `lag` the profile peaks, roughly.
+    fn peak_offset(&self, lag: usize) -> f64 {
+        let Some(&[early, peak, late]) = self.profile.get(lag.wrapping_sub(1)..lag + 2) else {
+            return 0.0;
+        };
+        kernels::vertex([early, peak, late])
+    }
+
     /// Whether `delay` can be told apart from every path but number `except`.
     fn is_free(&self, delay: f64, except: usize) -> bool {
         let mut paths = self.paths.iter().enumerate();
         paths.all(|(n, path)| n == except || (path.delay - delay).abs() >= RESOLUTION)
     }
 
-    /// Takes one Newton step on the delay of path `n` and returns its size.
+    /// Improves path `n`, and returns how far its delay moved.
     fn refit(&mut self, n: usize, template: &Template) -> f64 {
-        let Path { delay, gain } = self.paths[n];
-        self.set_phasors(delay);
-        let [mut value, mut slope, mut bend] = [Sample::ZERO; 3];
-        for (((rest, phasor), &omega), &density) in (self.rest.iter_mut())
-            .zip(&self.phasors)
-            .zip(&self.omega)
-            .zip(&template.density)
-        {
-            *rest += gain * phasor.conj() * density;
-            let term = *rest * phasor;
-            value += term;
-            slope += term * omega;
-            bend -= term * (omega * omega);
+        let Path { delay, gain, .. } = self.paths[n];
+        if gain != Sample::ZERO {
+            self.set_phasors(delay);
+            self.add_to_rest(gain, template);
         }
+        let path = self.climb(delay, template, |finder, delay| finder.is_free(delay, n));
+        self.set_phasors(path.delay);
+        self.add_to_rest(-path.gain, template);
+        self.paths[n] = path;
+        (path.delay - delay).abs()
+    }
+
+    /// Takes one Newton step from `delay` toward a peak of what is left, if `allowed` to go there.
+    fn climb(
+        &mut self,
+        delay: f64,
+        template: &Template,
+        allowed: impl Fn(&Self, f64) -> bool,
+    ) -> Path {
+        self.set_phasors(delay);
+        let mut sums = [[Sample::ZERO; 4]; 3];
+        let bins = self
+            .rest
+            .as_chunks::<4>()
+            .0
+            .iter()
+            .zip(self.phasors.as_chunks::<4>().0);
+        for ((rest, phasors), omega) in bins.zip(self.omega.as_chunks::<4>().0) {
+            for lane in 0..4 {
+                let term = rest[lane] * phasors[lane];
+                sums[0][lane] += term;
+                sums[1][lane] += term * omega[lane];
+                sums[2][lane] -= term * omega[lane] * omega[lane];
+            }
+        }
+        let [value, slope, bend] = sums.map(|lanes| lanes.into_iter().sum::<Sample>());
         let slope = slope * Sample::I;
         // Newton's method on the logarithm of the power, which is nearly a parabola.
         let (first, second) = (slope / value, bend / value);
-        let curvature = (second - first * first)
-            .re
-            .min(-0.25 * template.bandwidth_sqr);
-        let mut step = (-first.re / curvature).clamp(-0.5, 0.5);
-        if !step.is_finite() || !self.is_free(delay + f64::from(step), n) {
+        let sharpness = (-(second - first * first).re / template.bandwidth_sqr).max(FLATTEST);
+        let mut step = (first.re / (sharpness * template.bandwidth_sqr)).clamp(-0.4, 0.4);
+        if !step.is_finite() || !allowed(self, delay + f64::from(step)) {
             step = 0.0;
         }
-        let path = Path {
+        Path {
             delay: delay + f64::from(step),
             gain: value + slope * step + bend * (step * step / 2.0),
-        };
-        self.set_phasors(path.delay);
+            sharpness,
+        }
+    }
+
+    /// Adds a path at the delay that `phasors` is set for.
+    fn add_to_rest(&mut self, gain: Sample, template: &Template) {
         let delayed = self.phasors.iter().zip(&template.density);
         for (rest, (phasor, &density)) in self.rest.iter_mut().zip(delayed) {
-            *rest -= path.gain * phasor.conj() * density;
+            *rest += gain * phasor.conj() * density;
         }
-        self.paths[n] = path;
-        f64::from(step.abs())
     }
 
     /// Sets `phasors` to what undoes `delay`.
     fn set_phasors(&mut self, delay: f64) {
+        if std::mem::replace(&mut self.phasors_delay, delay) == delay {
+            return;
+        }
         let len = self.phasors.len();
         let (positive, negative) = self.phasors.split_at_mut(len / 2);
         let step = TAU * delay / len as f64;

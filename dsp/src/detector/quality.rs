@@ -3,9 +3,9 @@
 use super::kernels;
 use crate::Sample;
 
-/// The score that makes a pulse. White noise exceeds a score `s` at about `500·exp(-s)` of its
+/// The score that makes a pulse. White noise exceeds a score `s` at about `1000·exp(-s)` of its
 /// samples, counting both kinds and all carrier offsets.
-const PULSE_SCORE: f32 = 31.0;
+const PULSE_SCORE: f32 = 33.0;
 
 /// The score that each chirp needs alone.
 const CHIRP_SCORE: f32 = 10.0;

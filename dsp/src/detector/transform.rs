@@ -53,7 +53,9 @@ impl Transform {
             true => FftPlanner::new().plan_fft(len, direction),
         };
         let (forward, inverse) = (plan(FftDirection::Forward), plan(FftDirection::Inverse));
-        let scratch_len = forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len());
+        let scratch_len = forward
+            .get_inplace_scratch_len()
+            .max(inverse.get_inplace_scratch_len());
         Self {
             forward,
             inverse,

@@ -125,6 +125,13 @@ pub(super) fn correlation(samples: &[Sample], reference: &[Sample]) -> Sample {
         .sum()
 }
 
+/// Where a parabola through three magnitudes peaks, from -0.5 to 0.5 about the middle one.
+pub(super) fn vertex(values: [Sample; 3]) -> f64 {
+    let [early, peak, late] = values.map(|z| z.norm_sqr().sqrt());
+    let bend = (2.0 * peak - early - late).max(f32::MIN_POSITIVE);
+    (0.5 * (late - early) / bend).clamp(-0.5, 0.5).into()
+}
+
 /// Mean power about the mean.
 pub(super) fn variance(samples: &[Sample]) -> f32 {
     let mean = sum(samples) / samples.len() as f32;

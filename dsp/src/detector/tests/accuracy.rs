@@ -52,7 +52,9 @@ fn other_lengths_meet_their_own_bounds() {
 #[test]
 fn clean_pulses_have_no_bias_at_any_fraction_or_offset() {
     for kind in KINDS {
-        for cfo in [-0.05, -0.02, -0.01, -0.005, 0.0, 0.005, 0.01, 0.02, 0.05] {
+        for cfo in [
+            -0.1, -0.05, -0.02, -0.01, -0.005, 0.0, 0.005, 0.01, 0.02, 0.05, 0.1,
+        ] {
             for tenth in 0..10 {
                 let (mut scene, at) = (Scene::silent(2000, 4), 700.0 + f64::from(tenth) / 10.0);
                 scene.add_pulse(kind, at, 0.0, cfo);
@@ -67,7 +69,7 @@ fn clean_pulses_have_no_bias_at_any_fraction_or_offset() {
 #[test]
 fn a_pulse_alone_is_found_at_index_zero() {
     for kind in KINDS {
-        for cfo in [-0.05, 0.0, 0.05] {
+        for cfo in [-0.1, 0.0, 0.1] {
             let mut scene = Scene::silent(512, 5);
             scene.add_pulse(kind, 0.0, 0.0, cfo);
             assert_pulses(&scene.detect(), &[(kind, 0.0)], 1e-4);
@@ -105,7 +107,7 @@ fn add_paths(scene: &mut Scene, kind: PulseKind, at: f64, paths: &[(f64, f64)]) 
 #[test]
 fn the_first_strong_path_sets_the_time() {
     let channels: [&[(f64, f64)]; 7] = [
-        &[(0.0, 20.0), (1.7, 17.0)],
+        &[(0.0, 20.0), (2.1, 17.0)],
         &[(0.0, 20.0), (2.5, 20.0)],
         &[(0.0, 14.0), (5.3, 20.0)],
         &[(0.0, 11.0), (27.6, 20.0)],
@@ -145,6 +147,43 @@ fn paths_too_close_to_tell_apart_still_count_as_signal() {
             (found[0].snr_db - snr_db).abs() < 1.0,
             "{snr_db}: {found:?}"
         );
+    }
+}
+
+#[test]
+fn a_close_echo_moves_the_time_by_the_same_amount_for_every_pulse() {
+    for delay in [0.3, 0.6, 0.9, 1.2, 1.5, 1.8] {
+        for phase in [0.0, 0.7, 1.6, 2.4, 3.1] {
+            let mut scene = Scene::noisy(41 * 1200, 7);
+            let pulse = scene.shape.samples(PulseKind::Start);
+            let echo: Vec<_> = pulse
+                .iter()
+                .map(|z| z * Sample::from_polar(0.5, phase))
+                .collect();
+            let times: Vec<_> = (0..40).map(|n| 300.0 + 1200.137 * f64::from(n)).collect();
+            for &at in &times {
+                let cfo = scene.random_cfo();
+                scene.add_in_phase(&pulse, at, 15.0, cfo, 0.0);
+                scene.add_in_phase(&echo, at + delay, 15.0, cfo, 0.0);
+            }
+            let found = scene.detect();
+            assert_eq!(found.len(), times.len());
+            let errors: Vec<_> = found
+                .iter()
+                .zip(&times)
+                .map(|(pulse, at)| time(pulse) - at)
+                .collect();
+            let mean = errors.iter().sum::<f64>() / 40.0;
+            let spread = (errors
+                .iter()
+                .map(|error| (error - mean).powi(2))
+                .sum::<f64>()
+                / 40.0)
+                .sqrt();
+            let context = format!("{delay} {phase}: {mean} ± {spread}, {:?}", found[0]);
+            assert!(mean.abs() < 0.35 && spread < 0.012, "{context}");
+            assert!(spread < 3.0 * found[0].timing_sigma, "{context}");
+        }
     }
 }
 

@@ -62,6 +62,19 @@ impl Scene {
 
     /// Adds `signal` from time `at` on, with power `db` and a random phase.
     pub(crate) fn add(&mut self, signal: &[Sample], at: f64, db: f64, cfo: f64) {
+        let phase = self.rng.random_range(0.0..TAU);
+        self.add_in_phase(signal, at, db, cfo, phase);
+    }
+
+    /// `phase` is that of the carrier offset at index 0.
+    pub(crate) fn add_in_phase(
+        &mut self,
+        signal: &[Sample],
+        at: f64,
+        db: f64,
+        cfo: f64,
+        phase: f64,
+    ) {
         let len = (signal.len() + 2 * PAD).next_power_of_two();
         let mut wide = vec![Complex64::ZERO; len];
         for (wide, z) in wide[PAD..].iter_mut().zip(signal) {
@@ -73,7 +86,7 @@ impl Scene {
             *z *= Complex64::cis(-TAU * (cycles - cycles.round()) * (at - at.floor()));
         }
         self.planner.plan_fft_inverse(len).process(&mut wide);
-        let phase = self.rng.random_range(0.0..TAU);
+        let phase = phase + TAU * cfo * at.floor();
         for (n, z) in wide[..signal.len() + 2 * PAD].iter().enumerate() {
             let z =
                 z * Complex64::from_polar(amplitude(db) / len as f64, phase + TAU * cfo * n as f64);

@@ -73,7 +73,7 @@ fn vector_and_scalar_code_agree() {
 fn a_pulse_in_silence_gives_one_timely_hit_wherever_the_blocks_end() {
     let mut scene = Scene::silent(640, 4);
     let mut detector = Detector::new(&scene.shape);
-    for (kind, cfo) in [(PulseKind::Start, 0.05), (PulseKind::End, -0.05)] {
+    for (kind, cfo) in [(PulseKind::Start, -0.1), (PulseKind::End, -0.1)] {
         scene.samples.fill(Sample::ZERO);
         scene.add_pulse(kind, 64.5, 0.0, cfo);
         for lead in 0..2100 {
@@ -149,7 +149,7 @@ proptest! {
         }
         for pulse in run(Detector::new(&PulseShape::default()), &scene.samples, 999) {
             prop_assert!((time(&pulse) - 3000.0).abs() < 1.0 && (0.0..1.0).contains(&pulse.fraction));
-            prop_assert!(pulse.snr_db.is_finite() && pulse.timing_sigma > 0.0 && pulse.cfo.abs() < 0.06);
+            prop_assert!(pulse.snr_db.is_finite() && pulse.timing_sigma > 0.0 && pulse.cfo.abs() < 0.11);
         }
     }
 }
