@@ -5,7 +5,7 @@
 //! before or what every neighbour has set aside. Announcing a wish gives up all that was set aside
 //! outside it, on both sides, so neither a lost nor a late beacon can make two holds overlap.
 
-use crate::span::Span;
+use crate::span::{GRID, Span};
 
 /// One node's claim, as one arbiter sees it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,19 +62,23 @@ pub(crate) fn next_hold(hold: Span, granted: Span, wish: Span, min_len: u32) -> 
     if best.len >= min_len {
         return best;
     }
-    // The beacon needs a place meanwhile: the end of the usable air that is nearest the wish.
+    // The beacon needs a place meanwhile: the end of the usable air that is nearest the wish. With
+    // more than the least length it can carry its table, and others can still get past it.
     let usable = if go.len >= min_len { go } else { stay };
     if usable.len < min_len {
         return hold;
     }
+    let len = (wish.len / GRID / 3 * GRID)
+        .clamp(min_len, min_len.saturating_mul(2))
+        .min(usable.len);
     let ahead = wish.centre().wrapping_sub(usable.centre()).cast_signed() > 0;
     Span {
         start: if ahead {
-            usable.end().wrapping_sub(min_len)
+            usable.end().wrapping_sub(len)
         } else {
             usable.start
         },
-        len: min_len,
+        len,
     }
 }
 
@@ -113,8 +117,12 @@ impl History {
         self.0.iter().all(Option::is_none)
     }
 
-    pub(crate) fn has_later(&self, sent: &Sent) -> bool {
-        self.find(sent.seq.wrapping_add(1)).is_some()
+    pub(crate) fn later_than(&self, sent: &Sent) -> usize {
+        self.0
+            .iter()
+            .flatten()
+            .filter(|other| other.time > sent.time)
+            .count()
     }
 
     pub(crate) fn find(&self, seq: u8) -> Option<&Sent> {

@@ -4,8 +4,10 @@ use crate::beacon::size;
 use crate::span::{GRID, Span, steps};
 use crate::{Config, Conflicts, NetworkTime};
 
+/// Bytes of table that a hello has room for.
+const ANSWER: usize = size::ENTRY + size::NETWORK + size::PART;
 /// Bytes of table that even the shortest slot has room for: one entry with all its parts.
-const MIN_TABLE: usize = size::ENTRY + size::NETWORK + size::PART + size::WISH + size::ECHO;
+const MIN_TABLE: usize = ANSWER + size::WISH + size::ECHO;
 
 /// Two windows a frame halve the wait to join, and are worth up to this much of the frame.
 const WINDOW_BUDGET: f64 = 0.05;
@@ -18,7 +20,7 @@ pub(crate) struct Geometry {
     pub(crate) guard: f64,
     pub(crate) slack: f64,
     pub(crate) pulse: f64,
-    /// A hello window: a beacon with no table, and `slack` either side.
+    /// A hello window: a beacon with one answer, and `slack` either side.
     pub(crate) window: f64,
     windows_a_frame: u32,
 }
@@ -41,7 +43,7 @@ impl Geometry {
             + usize::from(config.conflicts == Conflicts::Clusters) * size::VOTE;
         let pulse = f64::from(config.airtime.pulse) / config.frame;
         let slack = config.timing_slack / config.frame;
-        let window = config.airtime.beacon(bare) / config.frame + 2.0 * slack;
+        let window = config.airtime.beacon(bare + ANSWER) / config.frame + 2.0 * slack;
         let grid = crate::span::frames(GRID);
         Self {
             min_slot: config.airtime.beacon(bare + MIN_TABLE) / config.frame + pulse + 2.0 * grid,

@@ -12,8 +12,8 @@ use crate::{Arrival, Config, LinkState, NodeId};
 pub(crate) const MAX_NEIGHBORS: usize = 63;
 
 /// Frames of silence after which a neighbour's air is free. At 10% loss a live one is dropped once
-/// in 10^12 frames.
-pub(crate) const TIMEOUT: f64 = 12.5;
+/// in 10^10 frames.
+pub(crate) const TIMEOUT: f64 = 10.5;
 
 /// A neighbour's answer holds for this many frames from the beacon that it answers. That is less
 /// than [`TIMEOUT`], so a grant has lapsed before the neighbour can forget it.
@@ -23,7 +23,7 @@ pub(crate) const LEASE: f64 = 9.0;
 const UNHEARD: f32 = 3.0;
 const DEAF: f32 = 14.0;
 /// Hellos that must have failed as well.
-const DEAF_HELLOS: u8 = 5;
+const DEAF_HELLOS: u8 = 8;
 
 /// What a neighbour last said of this node.
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +57,8 @@ pub(crate) struct Neighbor {
     pub(crate) heard: f64,
     /// When it was last heard in its slot.
     pub(crate) slot_heard: Option<f64>,
+    /// When a bare pulse was last heard at an edge of that slot.
+    pub(crate) pulse_heard: f64,
     /// Its spans are on our clock.
     pub(crate) claim: Claim,
     pub(crate) demand: u16,
@@ -93,6 +95,7 @@ impl Neighbor {
             bit,
             heard: now,
             slot_heard: None,
+            pulse_heard: now,
             claim: Claim::default(),
             demand: beacon.wish.demand,
             off_time: None,
@@ -145,8 +148,9 @@ impl Neighbor {
         };
         if self.answer.is_none_or(|answer| answer.to < sent.time) {
             self.unanswered = (0.0, 0);
-        } else if history.has_later(sent) {
-            self.unanswered.0 += 1.0;
+        } else if history.later_than(sent) > 0 {
+            self.unanswered.0 =
+                (self.unanswered.0 + 1.0).max(history.later_than(sent) as f32 - 1.0);
         }
         self.knows_our_slot |= sent.seated;
         let grant = entry.grant.of(sent.wish).meet(sent.kept);
@@ -207,19 +211,25 @@ impl Neighbor {
         self.unanswered.0 >= DEAF && self.unanswered.1 >= DEAF_HELLOS
     }
 
+    pub(crate) fn is_heard_in_slot(&self, now: f64) -> bool {
+        self.slot_heard.is_some_and(|heard| now - heard < LEASE)
+    }
+
     /// Whether we may use only air that it has granted.
     pub(crate) fn must_grant(&self, now: f64) -> bool {
-        self.slot_heard.is_some_and(|heard| now - heard < TIMEOUT) && !self.is_deaf()
+        (self.ready || self.is_heard_in_slot(now)) && !self.is_deaf()
     }
 
     pub(crate) fn is_expired(&self, now: f64) -> bool {
         // A node without a slot speaks only when it wins a hello window.
-        now - self.heard
-            > if self.claim.hold.is_empty() {
-                2.0 * TIMEOUT
-            } else {
-                TIMEOUT
-            }
+        let timeout = if self.claim.hold.is_empty() {
+            2.0 * TIMEOUT
+        } else {
+            TIMEOUT
+        };
+        // Pulses at its edges show that it is there while its header is drowned.
+        let pulsing = now - self.pulse_heard < TIMEOUT / 2.0 && now - self.heard < 5.0 * TIMEOUT;
+        now - self.heard > timeout && !pulsing
     }
 
     /// Whether it takes data from us.

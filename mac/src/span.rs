@@ -81,6 +81,15 @@ impl Span {
         }
     }
 
+    /// Its last `len` steps.
+    pub(crate) fn tail(self, len: u32) -> Self {
+        let len = self.len.min(len);
+        Self {
+            start: self.end().wrapping_sub(len),
+            len,
+        }
+    }
+
     pub(crate) fn contains(self, point: u32) -> bool {
         point.wrapping_sub(self.start) < self.len
     }

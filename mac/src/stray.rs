@@ -11,6 +11,8 @@ use crate::Edge;
 const MEMORY: f64 = 3.5;
 /// Frames for which one stray is heeded.
 const PATIENCE: f64 = 12.0;
+/// Frames of quiet that a newcomer gets for asking.
+const HUSH: f64 = 6.0;
 /// The most frames of quiet in store, and the part of all frames that refills it.
 const BUDGET: f64 = 24.0;
 const REFILL: f64 = 0.05;
@@ -28,6 +30,8 @@ struct Stray {
 pub(crate) struct Strays {
     seen: ArrayVec<Stray, 16>,
     budget: f64,
+    /// Until when a newcomer has asked for quiet.
+    hushed: f64,
 }
 
 impl Default for Strays {
@@ -35,6 +39,7 @@ impl Default for Strays {
         Self {
             seen: ArrayVec::new(),
             budget: BUDGET,
+            hushed: 0.0,
         }
     }
 }
@@ -72,10 +77,19 @@ impl Strays {
         });
     }
 
+    /// Notes that a newcomer is troubled by strays of its own.
+    pub(crate) fn hush(&mut self, now: f64) {
+        self.hushed = now + HUSH;
+    }
+
+    pub(crate) fn is_hushed(&self, now: f64) -> bool {
+        now < self.hushed && self.budget > 0.0
+    }
+
     /// The once-a-frame upkeep.
     pub(crate) fn age(&mut self, now: f64) {
         self.seen.retain(|stray| now - stray.last < MEMORY);
-        let spent = if self.heeded(now).next().is_some() {
+        let spent = if self.heeded(now).next().is_some() || self.is_hushed(now) {
             1.0
         } else {
             0.0

@@ -52,7 +52,8 @@ pub(crate) struct Table {
     due: Vec<(u32, Part, u8)>,
 }
 
-fn answer(neighbor: &Neighbor, heads: bool) -> Entry {
+/// The entry for a neighbour, with no optional part.
+pub(crate) fn answer(neighbor: &Neighbor, heads: bool) -> Entry {
     let verdict = neighbor.verdict;
     let standing = match () {
         () if verdict.refused => Standing::Refused,
@@ -65,6 +66,7 @@ fn answer(neighbor: &Neighbor, heads: bool) -> Entry {
     let (overlap, clear) = (heeds && verdict.overlap, heeds && verdict.clear);
     Entry {
         name: neighbor.name,
+        seq: neighbor.seq,
         standing,
         overlap,
         clear,
@@ -75,7 +77,7 @@ fn answer(neighbor: &Neighbor, heads: bool) -> Entry {
 
 impl Table {
     pub(crate) fn note_gone(&mut self, name: Name) {
-        if self.gone.len() < 8 {
+        if self.gone.len() < 8 && self.gone.iter().all(|known| known.0 != name) {
             self.gone.push((name, 4));
         }
     }
@@ -101,7 +103,10 @@ impl Table {
         self.due.clear();
         for (index, neighbor) in neighbors.iter_mut().enumerate() {
             let entry = answer(neighbor, heads);
-            let waiting = neighbor.claim.hold != neighbor.claim.wish || entry != neighbor.ages.said;
+            let drowned = neighbor.pulse_heard - neighbor.heard > 1.9;
+            let waiting = drowned
+                || neighbor.claim.hold != neighbor.claim.wish
+                || Entry { seq: 0, ..entry } != neighbor.ages.said;
             let hidden = rivals
                 .get(neighbor.name)
                 .is_some_and(|r| (r.via | r.bit) & everyone != everyone);
@@ -154,7 +159,9 @@ impl Table {
             if neighbors.iter().any(|n| n.name == *name) {
                 return false;
             }
-            if let Some(left) = room.checked_sub(entry.encoded_len(network)) {
+            if let Some(left) = room.checked_sub(entry.encoded_len(network))
+                && beacon.entries.len() < 2
+            {
                 beacon.entries.push(entry);
                 (room, *repeats) = (left, *repeats - 1);
             }
@@ -172,10 +179,7 @@ impl Table {
                 &mut places[usize::from(index)],
             );
             let listed = beacon.entries.get(usize::from(*place)).copied();
-            let mut entry = listed.unwrap_or_else(|| Entry {
-                seq: neighbor.seq,
-                ..answer(neighbor, heads)
-            });
+            let mut entry = listed.unwrap_or_else(|| answer(neighbor, heads));
             match part {
                 Part::Answer => {}
                 Part::Wish => entry.wish = rivals.get(neighbor.name).map(|rival| rival.wish),

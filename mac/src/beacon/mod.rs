@@ -181,6 +181,8 @@ pub struct Beacon {
     pub(crate) wish: Wish,
     /// The sender gives up all that was granted and that it does not hold.
     pub(crate) release: bool,
+    /// The sender asks those who hear it to pause their data.
+    pub(crate) hush: bool,
     /// The sender keeps all its neighbours apart.
     pub(crate) relays: bool,
     /// The sender takes data, or is about to.

@@ -253,6 +253,7 @@ impl Beacon {
             self.twin.is_some(),
             self.challenge.is_some(),
             self.response.is_some(),
+            self.hush,
         ]);
         w.put(VERSION, 1);
         w.put(kind | flags << 2, 2);
@@ -308,6 +309,7 @@ impl Beacon {
             twin,
             challenge,
             response,
+            hush,
         ] = unpack(flags >> 2);
         let mut beacon = Self {
             kind: *KINDS
@@ -330,6 +332,7 @@ impl Beacon {
             hold: r.span()?,
             wish: r.wish()?,
             release,
+            hush,
             relays,
             ready,
             call_sign: r.when(call_sign, Reader::call_sign)?,

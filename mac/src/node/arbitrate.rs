@@ -3,6 +3,8 @@
 use super::Mac;
 use super::join::FOUND;
 
+use crate::claim::Claim;
+use crate::geometry::Geometry;
 use crate::neighbor::{LEASE, Neighbor, Verdict};
 use crate::span::{Span, steps};
 use crate::{Conflicts, Edge, Event, NetworkTime};
@@ -34,7 +36,25 @@ pub(super) struct OwnVerdict {
     pub(super) vote: Option<crate::NodeId>,
 }
 
+/// The air that a claim keeps others out of. Wishes are a whole guard apart, less rounding.
+fn taken(claim: &Claim, geometry: &Geometry) -> [Span; 2] {
+    [claim.hold, claim.granted].map(|span| span.padded(steps(0.75 * geometry.guard)))
+}
+
 impl Mac {
+    /// Sets aside for this node what is free of the wish that it has announced.
+    pub(super) fn grant_self(&mut self) {
+        if self.claim.granted != self.claim.wish {
+            self.obstacles.clear();
+            self.obstacles.extend(
+                self.neighbors
+                    .iter()
+                    .flat_map(|n| taken(&n.claim, &self.geometry)),
+            );
+            self.claim.grant(&mut self.obstacles);
+        }
+    }
+
     /// Decides whether this node keeps all its neighbours apart.
     pub(super) fn elect(&mut self) {
         if self.config.conflicts != Conflicts::Clusters {
@@ -132,10 +152,10 @@ impl Mac {
 
     /// Grants air to this node and its neighbours, and judges every slot. `time` is the network's.
     pub(super) fn arbitrate(&mut self, time: NetworkTime) {
-        let pad = steps(0.75 * self.geometry.guard);
+        self.grant_self();
         let mut obstacles = std::mem::take(&mut self.obstacles);
-        let taken =
-            |claim: &crate::claim::Claim| [claim.hold.padded(pad), claim.granted.padded(pad)];
+        let geometry = self.geometry;
+        let taken = |claim: &Claim| taken(claim, &geometry);
 
         let hold = self.claim.hold;
         let overlap = self
@@ -145,11 +165,6 @@ impl Mac {
             .chain(self.drowned())
             .any(|s| s.overlaps(hold));
         self.verdict.overlap = overlap;
-        if self.claim.granted != self.claim.wish {
-            obstacles.clear();
-            obstacles.extend(self.neighbors.iter().flat_map(|n| taken(&n.claim)));
-            self.claim.grant(&mut obstacles);
-        }
 
         let takes_data = self.review_readiness(time) && !self.is_merging();
 
@@ -184,6 +199,14 @@ impl Mac {
                 && others().any(|n| {
                     !(n.relays && this.relays) && (near(n.claim.wish) || near(n.claim.hold))
                 });
+            // Air set aside before a node seated itself in it, or came into range, cannot be taken back.
+            let crosses = |a: &Claim| {
+                a.granted.overlaps(claim.hold)
+                    || a.hold.overlaps(claim.granted)
+                    || a.granted.overlaps(claim.granted)
+            };
+            let threatened =
+                threatened || apart().map(|n| &n.claim).chain([&self.claim]).any(crosses);
             let sound = this.is_kin(&self.config) && this.off_time.is_none() && this.knows_our_slot;
             let clear = takes_data && sound && !overlap && !threatened && !claim.hold.is_empty();
             if overlap && this.verdict.clear {

@@ -7,8 +7,9 @@ use crate::neighbor::{LEASE, Neighbor, TIMEOUT};
 use crate::span::{Span, steps};
 use crate::{LocalTime, State};
 
-/// The longest wait between hellos that go unanswered, in frames.
-const MAX_BACKOFF: f64 = 20.0;
+/// The longest wait between hellos that go unanswered, in frames: of a newcomer, of whom there
+/// may be many, and of a member.
+const MAX_BACKOFF: [f64; 2] = [20.0, 4.0];
 /// A node that may be sharing air with one in range sends a hello once in this many frames.
 const IDLE_FRAMES: u32 = 128;
 
@@ -22,23 +23,31 @@ pub(super) struct Hellos {
 }
 
 impl Mac {
+    /// Whether a neighbour's slot goes unheard because it lies in ours. It is then likely to be as
+    /// deaf to ours, and only hellos can carry the grants that part the two.
+    pub(super) fn is_deafened_by(&self, neighbor: &Neighbor) -> bool {
+        neighbor.claim.hold.overlaps(self.claim.hold)
+            && neighbor
+                .slot_heard
+                .is_none_or(|heard| self.now - heard > 2.5)
+    }
+
     /// If a hello is called for, how many frames ahead of ours the clock is whose windows to use.
     fn hello_needed(&mut self) -> Option<f64> {
-        let seated = self.state == State::Member;
+        let (seated, pick) = (
+            self.state == State::Member,
+            usize::from(self.rng.random::<u16>()),
+        );
         let missing = |n: &&Neighbor| {
-            // One that has a slot and is heard only in hellos cannot hear ours either.
-            let drowned = n.slot_heard.is_none() && n.answer.is_none();
+            let drowned = self.is_deafened_by(n);
             !n.claim.hold.is_empty()
                 && !n.is_deaf()
                 && (n.misses_us() || drowned || (!seated && n.is_unasked()))
         };
-        let (mut found, mut seen) = (None, 0);
-        for neighbor in self.neighbors.iter().filter(missing) {
-            seen += 1;
-            if self.rng.random_ratio(1, seen) {
-                found = Some(neighbor.off_time.map_or(0.0, |(_, ahead)| ahead));
-            }
-        }
+        let missing = || self.neighbors.iter().filter(missing);
+        let found = missing()
+            .nth(pick % missing().count().max(1))
+            .map(|n| n.off_time.map_or(0.0, |(_, ahead)| ahead));
         // A member does not speak in a stranger's windows for long: it may be only a recording.
         let heeded = !self.sync.running || self.strays.heeded(self.now).next().is_some();
         let stranger = self.liveness.strangers.last().filter(|_| heeded);
@@ -49,7 +58,7 @@ impl Mac {
         let due = match self.state {
             State::Member => false,
             _ if self.wish.span.is_empty() => !self.claim.wish.is_empty() || waited > TIMEOUT,
-            _ => self.claim.wish.is_empty() || waited > LEASE - 3.0,
+            _ => self.claim.wish.is_empty() || self.wants_hush() || waited > LEASE - 3.0,
         };
         stranger
             .map(|stranger| stranger.ahead)
@@ -93,7 +102,11 @@ impl Mac {
                 len: steps(self.geometry.window),
             };
             let in_the_way = |hold: Span| {
-                hold.head(steps(self.geometry.min_slot)).overlaps(span)
+                let pulses = [
+                    hold.head(steps(self.geometry.min_slot)),
+                    hold.tail(steps(self.geometry.pulse)),
+                ];
+                pulses.iter().any(|part| part.overlaps(span))
                     && !(window.open_in_a_crowd
                         && self.geometry.is_crowded(hold, self.neighbors.len()))
             };
@@ -121,7 +134,8 @@ impl Mac {
 
     /// Notes a hello at `time`, and backs off.
     pub(super) fn note_hello(&mut self, time: f64) {
-        let spread = 1.7f64.powi(self.hellos.attempts).min(MAX_BACKOFF);
+        let most = MAX_BACKOFF[usize::from(self.state == State::Member)];
+        let spread = 1.7f64.powi(self.hellos.attempts).min(most);
         // Answers take a frame to come.
         let next = time + 1.1 + self.rng.random_range(0.0..spread);
         self.hellos = Hellos {

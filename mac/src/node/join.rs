@@ -12,10 +12,10 @@ use crate::claim::{Claim, History, next_hold};
 use crate::neighbor::{Neighbor, TIMEOUT};
 use crate::schedule::View;
 use crate::span::{GRID, Span, frames, steps};
-use crate::{Event, State};
+use crate::{Edge, Event, State};
 
 /// Frames that a node listens before it asks to join.
-const LISTEN: f64 = 3.0;
+const LISTEN: f64 = 2.95;
 /// The frames, counted from power-on, in one of which a node seats itself in cold air.
 pub(super) const FOUND: std::ops::Range<f64> = 5.0..8.0;
 /// Frames that a node waits for a stranger to prove live before it keeps its own time.
@@ -155,6 +155,16 @@ impl Mac {
         })
     }
 
+    /// Whether the node is a newcomer that hears pulses whose headers are drowned. It may be between
+    /// nodes that share air, and needs them to pause their data so that it can get their grants.
+    pub(super) fn wants_hush(&self) -> bool {
+        self.state == State::Joining
+            && self
+                .strays
+                .heeded(self.now)
+                .any(|(edge, _)| edge == Edge::Start)
+    }
+
     /// The update of a node that has no slot.
     fn ask(&mut self) {
         let refused = self
@@ -200,7 +210,9 @@ impl Mac {
             if (!answered || crowded) && self.now - self.since < 3.0 * TIMEOUT {
                 return;
             }
-        } else if !answered && self.neighbors.iter().any(Neighbor::has_forgotten_us) {
+        } else if (!answered && self.neighbors.iter().any(Neighbor::has_forgotten_us))
+            || self.is_intruding()
+        {
             // The air will be given to others, if it has not been already.
             return self.restart(State::Listening);
         }
@@ -215,8 +227,23 @@ impl Mac {
         }
     }
 
+    /// Whether the node is new and in a slot that a neighbour about to take data has never heard.
+    fn is_intruding(&self) -> bool {
+        let unaware = |n: &Neighbor| n.ready && n.answer.is_none() && n.misses_us() && !n.is_deaf();
+        self.verdict.ready_since.is_none() && self.neighbors.iter().any(unaware)
+    }
+
     /// Runs the scheduler, and holds as much of its wish as has been granted.
     fn pursue_wish(&mut self) {
+        if self.joining.stalled > 2 * STALL && self.rng.random_bool(0.3) {
+            // Two nodes may each be in the middle of the other's wish. Start again from here.
+            self.wish = Wish {
+                span: self.claim.hold,
+                hint: 0,
+                ..self.wish
+            };
+            self.joining.stalled = 0;
+        }
         let view = View::new(self.name, &self.config, &self.geometry, &self.rivals);
         self.wish = self.scheduler.step(self.wish, &view, &mut self.rng);
         let (before, min_len) = (self.claim.hold, steps(self.geometry.min_slot) - GRID);
@@ -234,7 +261,12 @@ impl Mac {
         let useless = before.is_empty()
             && !self.neighbors.is_empty()
             && self.neighbors.iter().all(Neighbor::is_deaf);
-        let granted = if useless { Span::EMPTY } else { self.granted() };
+        self.grant_self();
+        let granted = if useless || self.wants_hush() {
+            Span::EMPTY
+        } else {
+            self.granted()
+        };
         // A slot that is in another's way is no place to stay once there is somewhere else.
         let kept = if granted.len >= min_len && self.is_contested() {
             Span::EMPTY
@@ -251,12 +283,8 @@ impl Mac {
     }
 
     /// Whether the next beacon should give up the node's grants, to untangle a ring of waits.
-    pub(super) fn should_release(&mut self) -> bool {
-        let release = self.joining.stalled > STALL && self.rng.random_bool(0.3);
-        if release {
-            self.joining.stalled = 0;
-        }
-        release
+    pub(super) fn should_release(&self) -> bool {
+        self.joining.stalled == STALL
     }
 
     /// Falls silent, because another node has this id.

@@ -46,10 +46,13 @@ impl Mac {
         }
         let shift = self.hear_clock(index, heard, beacon);
         self.neighbors[index].hear(beacon, heard, shift, self.now);
-        if beacon.kind == Kind::Slot {
+        if beacon.kind == Kind::Slot || beacon.entries.iter().any(|entry| entry.name == self.name) {
             self.hear_table(index, heard, beacon, shift);
         }
         self.hear_wish(index, beacon, shift);
+        if beacon.hush {
+            self.strays.hush(self.now);
+        }
         if beacon.twin == Some((self.config.id, self.boot))
             && beacon.network() == self.config.network
         {
@@ -63,11 +66,11 @@ impl Mac {
         let time = self.sync.clock.at(heard.time);
         let position = time.to_bits() as u32;
         let (side, tolerance) = (usize::from(edge == Edge::End), self.tolerance());
-        let known = self
-            .neighbors
-            .iter()
-            .any(|n| near(self.edges(n.claim.hold)[side], position, tolerance));
-        if known {
+        let at_edge = |n: &Neighbor| {
+            !n.claim.hold.is_empty() && near(self.edges(n.claim.hold)[side], position, tolerance)
+        };
+        if let Some(index) = self.neighbors.iter().position(at_edge) {
+            self.neighbors[index].pulse_heard = self.now;
             return;
         }
         let in_window = self

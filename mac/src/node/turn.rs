@@ -10,6 +10,7 @@ use crate::beacon::{Beacon, Kind, size};
 use crate::claim::Sent;
 use crate::rivals::OWN_BIT;
 use crate::span::{Span, frames};
+use crate::table;
 use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
 /// Frames for which a crowded frame keeps a hello window open after a pulse was heard in one.
@@ -193,6 +194,7 @@ impl Mac {
             hold: self.claim.hold,
             wish: self.wish,
             release,
+            hush: self.wants_hush(),
             relays: self.verdict.relays,
             ready: self.verdict.ready_since.is_some(),
             degree: self.neighbors.len() as u8,
@@ -218,7 +220,14 @@ impl Mac {
         if start <= now.sample().max(self.plan.busy_until) || self.state == State::Left {
             return None;
         }
-        let beacon = self.announce(Kind::Hello, start);
+        let mut beacon = self.announce(Kind::Hello, start);
+        let deafened = || self.neighbors.iter().filter(|n| self.is_deafened_by(n));
+        let turn = usize::from(self.seq) % deafened().count().max(1);
+        beacon.entries.extend(
+            deafened()
+                .nth(turn)
+                .map(|n| table::answer(n, beacon.vote.is_some())),
+        );
         self.note_hello(self.frames_at(LocalTime::from_sample(start)));
         self.plan.busy_until = self.beacon_end(start, &beacon);
         if self.config.one_turn_a_frame {
@@ -263,8 +272,10 @@ impl Mac {
         self.table
             .fill(&mut beacon, &mut self.neighbors, &self.rivals, room, roomy);
         self.plan.busy_until = air.end;
-        self.plan.gate_open =
-            !self.is_contested() && !self.is_merging() && self.receivers().next().is_some();
+        self.plan.gate_open = !self.strays.is_hushed(self.now)
+            && !self.is_contested()
+            && !self.is_merging()
+            && self.receivers().next().is_some();
         let body = self.beacon_end(air.start, &beacon)..end_pulse;
         let data = if self.plan.gate_open {
             self.gate(body)
@@ -304,18 +315,17 @@ impl Mac {
         if crowded && self.now > self.knocked + KNOCK_FRAMES {
             return Some(air.end);
         }
-        for (window, open_in_a_crowd) in self.windows_in(&air, 0.0) {
-            if window.start >= air.start + shortest {
-                return Some(if open_in_a_crowd || !crowded {
-                    window.start
-                } else {
-                    air.end
-                });
-            } else if crowded && open_in_a_crowd && !self.plan.leaving {
+        let pulse = i64::from(self.config.airtime.pulse);
+        let mut limit = air.end;
+        for (window, open_in_a_crowd) in self.windows_in(&(air.start..air.end + pulse), 0.0) {
+            let in_the_way = window.start < air.start + shortest || window.end > air.end;
+            if crowded && open_in_a_crowd && in_the_way && !self.plan.leaving {
                 return None;
+            } else if window.start >= air.start + shortest && (open_in_a_crowd || !crowded) {
+                limit = limit.min(window.start);
             }
         }
-        Some(air.end)
+        Some(limit)
     }
 
     /// `air` without the hello windows of this network and of others that share the frame.
