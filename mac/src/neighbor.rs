@@ -72,6 +72,8 @@ pub(crate) struct Neighbor {
     pub(crate) sending_until: f64,
     pub(crate) relays: bool,
     pub(crate) ready: bool,
+    /// It has no slot and has had trouble hearing, so it may take one without our grant.
+    pub(crate) troubled: bool,
     pub(crate) degree: u8,
     pub(crate) vote: Option<NodeId>,
     pub(crate) ages: Ages,
@@ -105,6 +107,7 @@ impl Neighbor {
             sending_until: f64::NEG_INFINITY,
             relays: false,
             ready: false,
+            troubled: false,
             degree: 0,
             vote: None,
             ages: Ages::default(),
@@ -131,6 +134,7 @@ impl Neighbor {
         (self.seq, self.heard, self.demand) = (beacon.seq, now, beacon.wish.demand);
         (self.relays, self.ready) = (beacon.relays, beacon.ready);
         (self.degree, self.vote) = (beacon.degree, beacon.vote);
+        self.troubled = beacon.hold.is_empty() && (self.troubled || beacon.hush);
         if beacon.kind == Kind::Slot {
             self.slot_heard = Some(now);
         }

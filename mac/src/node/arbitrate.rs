@@ -207,6 +207,7 @@ impl Mac {
             };
             let threatened =
                 threatened || apart().map(|n| &n.claim).chain([&self.claim]).any(crosses);
+            let threatened = threatened || others().any(|n| n.troubled && near(n.claim.wish));
             let sound = this.is_kin(&self.config) && this.off_time.is_none() && this.knows_our_slot;
             let clear = takes_data && sound && !overlap && !threatened && !claim.hold.is_empty();
             if overlap && this.verdict.clear {

@@ -74,6 +74,17 @@ impl Mac {
             State::Member => !self.is_cold() || self.now - self.since > 3.0 * TIMEOUT,
             _ => false,
         };
+        // A hello that most neighbours answered shows that the windows are not congested.
+        let answered = |n: &&Neighbor| {
+            n.answer
+                .is_some_and(|answer| Some(answer.to) >= self.hellos.last)
+        };
+        if self.state != State::Member
+            && self.hellos.attempts > 1
+            && 2 * self.neighbors.iter().filter(answered).count() > self.neighbors.len()
+        {
+            (self.hellos.attempts, self.hellos.next) = (1, self.hellos.next.min(self.now + 1.0));
+        }
         if !speaks || self.now < self.hellos.next {
             return None;
         }
@@ -106,9 +117,11 @@ impl Mac {
                     hold.head(steps(self.geometry.min_slot)),
                     hold.tail(steps(self.geometry.pulse)),
                 ];
-                pulses.iter().any(|part| part.overlaps(span))
-                    && !(window.open_in_a_crowd
-                        && self.geometry.is_crowded(hold, self.neighbors.len()))
+                if self.geometry.is_crowded(hold, self.neighbors.len()) {
+                    !window.open_in_a_crowd && hold.overlaps(span)
+                } else {
+                    pulses.iter().any(|part| part.overlaps(span))
+                }
             };
             let own = self
                 .claim

@@ -244,7 +244,13 @@ impl Mac {
             };
             self.joining.stalled = 0;
         }
-        let view = View::new(self.name, &self.config, &self.geometry, &self.rivals);
+        let view = View::new(
+            self.name,
+            &self.config,
+            &self.geometry,
+            &self.rivals,
+            !self.claim.hold.is_empty(),
+        );
         self.wish = self.scheduler.step(self.wish, &view, &mut self.rng);
         let (before, min_len) = (self.claim.hold, steps(self.geometry.min_slot) - GRID);
         if self.neighbors.is_empty() && self.state == State::Member {
@@ -275,7 +281,10 @@ impl Mac {
         };
         self.claim.hold = next_hold(kept, granted, self.wish.span, min_len);
         let short = self.claim.hold.meet(self.wish.span).len < self.wish.span.len / 8 * 7;
-        self.joining.stalled = if short && self.claim.hold.len <= before.len {
+        self.joining.stalled = if short
+            && self.claim.hold.len <= before.len
+            && !(before.is_empty() && self.neighbors.iter().any(Neighbor::misses_us))
+        {
             self.joining.stalled + 1
         } else {
             0

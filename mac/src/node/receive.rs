@@ -45,6 +45,10 @@ impl Mac {
             return self.drop_neighbor(index, Event::NeighborLeft);
         }
         let shift = self.hear_clock(index, heard, beacon);
+        if beacon.kind == Kind::Slot && self.neighbors[index].slot_heard.is_none() {
+            // Whoever knocked is in. Anyone else will knock again.
+            self.knocked = f64::NEG_INFINITY;
+        }
         self.neighbors[index].hear(beacon, heard, shift, self.now);
         if beacon.kind == Kind::Slot || beacon.entries.iter().any(|entry| entry.name == self.name) {
             self.hear_table(index, heard, beacon, shift);

@@ -14,7 +14,7 @@ use crate::table;
 use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
 /// Frames for which a crowded frame keeps a hello window open after a pulse was heard in one.
-const KNOCK_FRAMES: f64 = 8.0;
+const KNOCK_FRAMES: f64 = 24.0;
 
 /// One transmission, as sample indexes on the node's own clock.
 #[derive(Clone, Debug)]

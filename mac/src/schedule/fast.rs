@@ -46,7 +46,10 @@ impl Fast {
             .unwrap_or_else(|| {
                 self.surroundings.survey(centre, load.total, view);
                 let fit = self.surroundings.best_fit();
-                let moved = self.search.step(fit.ratio, &self.surroundings, rng);
+                let moved = view
+                    .seated
+                    .then(|| self.search.step(fit.ratio, &self.surroundings, rng))
+                    .flatten();
                 searching = self.search.is_active();
                 let place = moved.unwrap_or(fit);
                 let (middle, len) = (

@@ -24,6 +24,8 @@ pub(crate) struct View<'a> {
     floor: f64,
     guard: f64,
     rivals: &'a Rivals,
+    /// Whether the node holds a slot, from which it can announce a new wish each frame.
+    seated: bool,
 }
 
 impl<'a> View<'a> {
@@ -32,6 +34,7 @@ impl<'a> View<'a> {
         config: &Config,
         geometry: &Geometry,
         rivals: &'a Rivals,
+        seated: bool,
     ) -> Self {
         // Where there is room, even the lowest demand gets air for a short burst after its beacon.
         let spare = 0.5 / (rivals.conflicting().count() + 1) as f64;
@@ -43,6 +46,7 @@ impl<'a> View<'a> {
             floor,
             guard: geometry.guard,
             rivals,
+            seated,
         }
     }
 
