@@ -196,6 +196,17 @@ impl Neighbor {
             }
     }
 
+    /// Whether it has missed us for longer than bad luck explains, and may yet hear us.
+    pub(crate) fn keeps_missing_us(&self) -> bool {
+        self.unanswered.0
+            >= if self.answer.is_some() {
+                UNHEARD + 2.0
+            } else {
+                UNHEARD
+            }
+            && !self.is_deaf()
+    }
+
     /// How many times its table has come round without an answer.
     pub(crate) fn unanswered(&self) -> f32 {
         self.unanswered.0

@@ -155,14 +155,16 @@ impl Mac {
         })
     }
 
-    /// Whether the node is a newcomer that hears pulses whose headers are drowned. It may be between
+    /// Whether the node is a newcomer at which beacons are drowned. It may be between
     /// nodes that share air, and needs them to pause their data so that it can get their grants.
     pub(super) fn wants_hush(&self) -> bool {
-        self.state == State::Joining
-            && self
+        let fading = |n: &Neighbor| n.slot_heard.is_some_and(|heard| self.now - heard > 3.0);
+        self.state != State::Member
+            && (self
                 .strays
                 .heeded(self.now)
                 .any(|(edge, _)| edge == Edge::Start)
+                || self.neighbors.iter().any(fading))
     }
 
     /// The update of a node that has no slot.

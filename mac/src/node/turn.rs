@@ -8,6 +8,7 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::{Beacon, Kind, size};
 use crate::claim::Sent;
+use crate::neighbor::Neighbor;
 use crate::rivals::OWN_BIT;
 use crate::span::{Span, frames};
 use crate::table;
@@ -241,7 +242,23 @@ impl Mac {
         })
     }
 
-    fn slot_turn(&mut self, air: Range<i64>) -> Option<Turn> {
+    /// How many samples into a slot of `len` to send the beacon. One that may be drowned by another
+    /// beacon is delayed at random, which costs nothing because data is paused meanwhile.
+    fn dither(&mut self, len: i64) -> i64 {
+        let drowned = self.strays.is_hushed(self.now)
+            || self.neighbors.iter().any(Neighbor::keeps_missing_us);
+        let shortest = (self.geometry.min_slot * self.config.frame) as i64;
+        // Half of a short slot is left for the table.
+        let most = ((len - shortest) / 2).min(4 * shortest);
+        if drowned && most > 0 {
+            self.rng.random_range(0..most)
+        } else {
+            0
+        }
+    }
+
+    fn slot_turn(&mut self, slot: Range<i64>) -> Option<Turn> {
+        let air = slot.start + self.dither(slot.end - slot.start)..slot.end;
         self.plan.gate_open = false;
         let kind = if self.plan.leaving {
             Kind::Goodbye
