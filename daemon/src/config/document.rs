@@ -263,6 +263,8 @@ fn syntax_hint(line: &str) -> String {
             .any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit());
     if line.contains('\r') {
         "; save the file with LF or CRLF line ends".into()
+    } else if line.starts_with("```") {
+        "; remove the Markdown fences around the text".into()
     } else if let Some(odd) = code.chars().find(|c| !c.is_ascii()) {
         let code_point = u32::from(odd);
         format!("; the line holds `{odd}` (U+{code_point:04X}): retype it in plain ASCII")
@@ -289,5 +291,7 @@ fn reword(message: &str) -> String {
         None if expected == "a sequence" => "a list, or [[double brackets]] on a repeated table",
         None => expected,
     };
-    format!("{found}, expected {expected}")
+    let quoted = found.starts_with("invalid type: string") && expected.starts_with("a whole");
+    let hint = if quoted { ", without quotes" } else { "" };
+    format!("{found}, expected {expected}{hint}")
 }

@@ -24,10 +24,13 @@ impl FromStr for Interval {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        // humantime would read "1 000ms" as a second, but "100 M" as months.
-        let months = text.trim_end().ends_with('M');
+        // humantime would read "100M" as months, and "1 5ms" as 15 ms.
+        let digit = |c: char| c.is_ascii_digit();
+        let words: Vec<&str> = text.split_whitespace().collect();
+        let split =
+            (words.array_windows()).any(|[a, b]| a.ends_with(digit) && b.starts_with(digit));
         match humantime::parse_duration(text.replace('μ', "µ").trim()) {
-            Ok(duration) if !months => Ok(Self(duration)),
+            Ok(duration) if !split && !text.contains('M') => Ok(Self(duration)),
             _ => Err(format!("{text:?} is not {}", Self::EXPECTED)),
         }
     }

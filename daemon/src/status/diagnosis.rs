@@ -174,6 +174,9 @@ fn headers(report: &Report, evidence: &Evidence) -> Finding {
     } else if recent.headers == 0 || recent.headers_lost > 2 * recent.headers && !linked {
         let cure = "the signal is too weak, or so strong that it clips: check antennas and gains";
         Missing("too few are decoded".into(), cure)
+    } else if report.neighbors.is_empty() {
+        let cure = "give every node the same `frame` and [schedule]; the log names the node";
+        Missing("decoded, but their settings differ".into(), cure)
     } else if let Some(other) = with(LinkState::OneWay) {
         let cure = transmit_fault(recent).map_or(
             "raise this node's transmit gain or the other's receive gain; check the antennas",
@@ -181,7 +184,7 @@ fn headers(report: &Report, evidence: &Evidence) -> Finding {
         );
         Fault(format!("node {} does not hear this node", other.id), cure)
     } else if let Some(other) = with(LinkState::Foreign).filter(|_| !linked) {
-        let cure = "give every node the same `network-id`, `frame`, [sync] and [schedule]";
+        let cure = "give every node the same `network-id`";
         Missing(format!("node {} is of another network", other.id), cure)
     } else if let Some(other) =
         with(LinkState::Unverified).filter(|_| !linked && !report.listen_only)
@@ -207,7 +210,7 @@ fn clock(report: &Report) -> Finding {
         (true, None) => Fine(Health::Ok, "locked".into()),
         (false, _) => Missing(
             "not locked".into(),
-            "give every node the same `frame` and [sync]; run `lampyr calibrate`; \
+            "give every node the same [sync]; run `lampyr calibrate`; \
              radios without timestamps need a wider `schedule.timing-slack`",
         ),
     }

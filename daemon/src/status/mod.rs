@@ -11,7 +11,7 @@ mod request;
 pub(crate) mod server;
 mod socket;
 #[cfg(test)]
-pub(crate) mod tests;
+mod tests;
 
 pub use client::{Client, ClientError};
 pub use counters::Counters;

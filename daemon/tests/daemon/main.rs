@@ -1,0 +1,8 @@
+//! Real `lampyrd` processes on the file loopback, watched through their sockets and from the air.
+
+mod air;
+mod commands;
+mod control;
+mod network;
+mod process;
+mod soak;
