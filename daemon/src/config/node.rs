@@ -158,7 +158,11 @@ impl NodeConfig {
             document,
         };
         let keyed = config.own.security.is_some();
-        (config.engine().mac_config(keyed)).map_err(|error| config.refusal(&error))?;
+        let mac = (config.engine().mac_config(keyed)).map_err(|error| config.refusal(&error))?;
+        if let RadioConfig::Loopback(air) = &config.radio {
+            (air.check_reach(mac.timing_slack / mac.sample_rate))
+                .map_err(in_table(&config.document, "radio.loopback"))?;
+        }
         Ok(config)
     }
 

@@ -49,6 +49,8 @@ fn an_error_gives_the_file_line_key_and_what_is_allowed() {
         ("sync = { alhpa = 1 }", "2: `sync.alhpa`", "`alpha`"),
         ("schedule.conflicts = \"heard\"", "2: `schedule.conflicts`", "\"two-hop\""),
         ("[metrics]\nlisten = 9000", "3: `metrics.listen`", "127.0.0.1:9877"),
+        ("[[radio.loopback.link]]\nnodes = [1, 2]\ndistance-m = 5e4",
+         "4: `radio.loopback.link[0].distance-m`", "`schedule.timing-slack`"),
         ("[radio.soapy]", "2: `radio`", "exactly one"),
         ("[[radio.loopback.link]]\nnodes = [1, 2]\n[[radio.loopback.link]]\nnodes = [1, 3]\nloss = 5",
          "6: `radio.loopback.link[1].loss`", "from 0 to 1"),

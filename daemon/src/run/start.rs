@@ -38,12 +38,13 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
     let (remote, requests) = Remote::new();
     let _socket = serve_status(&config, &remote)?;
     serve_metrics(&config, &remote)?;
+    let level = args.log_level.is_none().then(|| log.level());
+    let supervisor = Supervisor::start(signals, &config, remote, level)?;
     let radio = radio::open(&config)?;
     let recorder = start_recorder(&config, &radio)?;
     net.drop_privileges()?;
 
-    let level = args.log_level.is_none().then(|| log.level());
-    let supervisor = Supervisor::start(signals, &config, remote, level)?;
+    supervisor.announce_ready();
     let reporter = Reporter::new(&config, radio.kind, log.dropped());
     let seed = choose_seed(&config, args.seed.or(radio.seed))?;
     let mut surroundings = Surroundings {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use sd_notify::NotifyState;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
 use signal_hook::flag;
 use tracing::{error, info, warn};
 
@@ -15,6 +15,8 @@ use crate::config::NodeConfig;
 use crate::status::Remote;
 
 const TICK: Duration = Duration::from_millis(100);
+/// How long the main thread may overlook a request to stop.
+const PATIENCE_TICKS: u32 = 100;
 const RELOADABLE: [&str; 2] = ["demand", "log.level"];
 
 /// Flags that signals raise.
@@ -24,13 +26,14 @@ pub(super) struct Signals {
 }
 
 impl Signals {
-    /// From here on no catchable signal ends the process with its transmitter on.
+    /// From here on, the usual signals no longer end the process with its transmitter on.
     pub(super) fn catch() -> io::Result<Self> {
         let [stop, reload, ignored] = <[Arc<AtomicBool>; 3]>::default();
         // With SIGXFSZ caught, a file that meets its size limit merely fails to grow.
         for (signal, flag) in [
             (SIGINT, &stop),
             (SIGTERM, &stop),
+            (SIGQUIT, &stop),
             (SIGHUP, &reload),
             (SIGXFSZ, &ignored),
         ] {
@@ -47,8 +50,7 @@ pub(super) struct Supervisor {
 }
 
 impl Supervisor {
-    /// Starts the thread, which tells the service manager that the daemon is ready.
-    /// Without `level`, a reload leaves the log's level alone.
+    /// Starts the thread. Without `level`, a reload leaves the log's level alone.
     pub(super) fn start(
         signals: Signals,
         config: &NodeConfig,
@@ -57,11 +59,21 @@ impl Supervisor {
     ) -> io::Result<Self> {
         let heartbeat = Arc::new(AtomicBool::new(false));
         let (running, alive) = (config.clone(), Arc::clone(&heartbeat));
+        let stop = Arc::clone(&signals.stop);
         super::spawn("supervisor", move || {
-            notify(NotifyState::Ready);
+            let mut ignored_ticks = 0;
             let watched = sd_notify::watchdog_enabled().is_some();
             loop {
                 std::thread::sleep(TICK);
+                ignored_ticks = match stop.load(Ordering::Relaxed) {
+                    true => ignored_ticks + 1,
+                    false => 0,
+                };
+                if ignored_ticks == PATIENCE_TICKS {
+                    error!("the radio's driver does not return; stopping without closing it");
+                } else if ignored_ticks > PATIENCE_TICKS {
+                    std::process::exit(1);
+                }
                 if watched && alive.swap(false, Ordering::Relaxed) {
                     notify(NotifyState::Watchdog);
                 }
@@ -82,6 +94,10 @@ impl Supervisor {
     pub(super) fn must_stop(&self) -> bool {
         self.heartbeat.store(true, Ordering::Relaxed);
         self.stop.swap(false, Ordering::Relaxed)
+    }
+
+    pub(super) fn announce_ready(&self) {
+        notify(NotifyState::Ready);
     }
 
     pub(super) fn announce_stop(&self) {

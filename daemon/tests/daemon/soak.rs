@@ -1,4 +1,4 @@
-//! Ten minutes of daemons in real time, under traffic, with random kills and restarts.
+//! Ten minutes of daemons under traffic, with random kills and restarts.
 
 use lampyrd::radio::loopback::Pace;
 use lampyrd::status::LinkState;
@@ -50,11 +50,21 @@ impl Soak {
 }
 
 #[test]
-#[ignore = "takes ten minutes"]
-fn ten_minutes_of_kills_and_restarts() {
+#[ignore = "takes ten minutes, and a host that never stalls for 150 ms"]
+fn in_real_time() {
+    kill_and_restart(Pace::RealTime);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn in_lock_step() {
+    kill_and_restart(Pace::LockStep);
+}
+
+fn kill_and_restart(pace: Pace) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(8);
     let mut soak = Soak {
-        air: Air::new(Pace::RealTime, 1),
+        air: Air::new(pace, 5),
         nodes: Vec::new(),
     };
     (1..=5).for_each(|id| soak.start(id));

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use lampyr_dsp::channel::SPEED_OF_LIGHT;
 use lampyr_mac::NodeId;
 use serde::{Deserialize, Serialize};
 
@@ -157,6 +158,19 @@ impl LoopbackConfig {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a path whose round trip is longer than the schedule's timing slack.
+    pub(crate) fn check_reach(&self, slack_s: f64) -> Result<(), (String, String)> {
+        let reach_m = (SPEED_OF_LIGHT * slack_s / 2.0).floor();
+        let too_far = |link: &LinkConfig| link.distance_m > Some(reach_m);
+        let key = match self.links.iter().position(too_far) {
+            Some(index) => format!("link[{index}].distance-m"),
+            None if self.distance_m > reach_m => "distance-m".into(),
+            None => return Ok(()),
+        };
+        let cure = "or else widen `schedule.timing-slack` on every node";
+        Err((key, format!("must be at most {reach_m}, {cure}")))
     }
 }
 
