@@ -88,7 +88,11 @@ pub(crate) fn neighbors(report: &Report) -> String {
             known(other.rate.clone()),
             other.demand.to_string(),
             format!("{:.1} dB", other.snr_db),
-            known(other.distance_m.map(|meters| format!("{meters:.0} m"))),
+            known(
+                other
+                    .distance_m
+                    .map(|meters| format!("{:.0} m", meters.max(0.0))),
+            ),
             format!("{:.0}%", 100.0 * other.beacon_loss),
             known(other.burst_loss.map(|loss| format!("{:.0}%", 100.0 * loss))),
         ]);
