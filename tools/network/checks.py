@@ -1,0 +1,310 @@
+"""Carries real traffic over simulated radios, with ping, iperf3, babeld and tshark.
+
+Run it as root. It makes its own network namespaces, and takes about five minutes.
+"""
+
+import argparse
+import hashlib
+import json
+import os
+import pwd
+import random
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from testbed import (
+    FRAME_S,
+    LEAD_S,
+    CheckError,
+    Node,
+    Testbed,
+    output,
+    require,
+    settle,
+    testbed,
+    wait_until,
+)
+
+ROOT = Path(__file__).resolve().parents[2]
+# 64-QAM 5/6 carries 60 bytes in 140 samples.
+TOP_RATE_BPS = 2e6 * 60 * 8 / 140
+
+
+def ping(node: Node, address: str, *options: str, count: int = 40) -> list[float]:
+    """The round trips in seconds. Every echo must come back, and only once."""
+    text = node.run("ping", "-c", str(count), "-i", "0.113", *options, address)
+    times = [float(ms) / 1000 for ms in re.findall(r"time=([\d.]+) ms", text)]
+    require(len(times) == count, f"{len(times)} replies to {count} pings:\n{text}")
+    return times
+
+
+def serve(node: Node, port: int, *command: str | Path) -> subprocess.Popen[bytes]:
+    server = node.spawn(*command)
+    wait_until(lambda: node.run("ss", "-Hltn", f"sport = :{port}"), "the server")
+    return server
+
+
+def iperf(client: Node, server: Node, *options: str) -> Any:
+    serve(server, 5201, "iperf3", "--server", "--one-off")
+    return json.loads(client.run("iperf3", "--json", "-c", server.v4, *options))["end"]
+
+
+def check_ping(bed: Testbed) -> str:
+    nodes = one, two, three = bed.nodes(3)
+    for node in nodes:
+        capture = f'[capture]\nfile = "{node.path("pcapng")}"'
+        node.start(tables=bed.security() + capture)
+    settle(nodes)
+    times = ping(one, two.v4) + ping(one, three.v6) + ping(three, one.v4, "-s", "4000")
+    worst = f"worst round trip {max(times) * 1000:.0f} ms"
+    require(max(times) < 2 * FRAME_S + LEAD_S, worst)
+
+    nobody = str(pwd.getpwnam("nobody").pw_uid)
+    require(one.kernel_status("Uid") == {nobody}, "a thread is still root")
+    require(one.kernel_status("CapPrm") == {"0" * 16}, "a thread has capabilities")
+
+    def echo_times(node: Node) -> list[float]:
+        wanted = f"icmp.type == 8 && icmp.checksum.status == 1 && ip.dst == {two.v4}"
+        read = ("tshark", "-r", node.path("pcapng"), "-Y", wanted)
+        text = output(*read, "-T", "fields", "-e", "frame.time_epoch")
+        return [float(line) for line in text.split()]
+
+    sent, received = echo_times(one), echo_times(two)
+    require(len(sent) == len(received) == 40, "tshark misses echo requests")
+    on_one_clock = all(0 < b - a < 2 * FRAME_S for a, b in zip(sent, received))
+    require(on_one_clock, "the captures of two nodes do not line up")
+    mean = sum(times) / len(times) * 1000
+    return f"{len(times)} of {len(times)}, mean {mean:.0f} ms, {worst}; tshark agrees"
+
+
+def check_tap(bed: Testbed) -> str:
+    nodes = one, two = bed.nodes(2)
+    for node in nodes:
+        node.start(interface='kind = "tap"\nmtu = 9000')
+    settle(nodes)
+    ping(one, two.v4, "-M", "do", "-s", "8972", count=10)
+    ping(two, one.v6, count=10)
+    return "ARP, neighbour discovery and 9,000-byte packets"
+
+
+def check_restart(bed: Testbed) -> str:
+    nodes = one, two = bed.nodes(2)
+    for node in nodes:
+        node.start(tables=bed.security())
+    settle(nodes)
+    ping(one, two.v4, count=5)
+    two.daemon.kill()
+    two.daemon.wait()
+    began = time.monotonic()
+    two.start(tables=bed.security() + 'mode = "authenticate"')
+    wait_until(lambda: one.reaches(two.v4), "the restarted node")
+    took = time.monotonic() - began
+    two.run("ip", "address", "add", "10.77.0.99/24", "dev", "lampyr0")
+    wait_until(lambda: one.reaches("10.77.0.99"), "an address added by hand")
+    ping(one, two.v6, count=10)
+    return f"a killed node answers again within {took:.1f} s"
+
+
+def check_wrong_key(bed: Testbed) -> str:
+    one, two, stranger = bed.nodes(3)
+    for node in (one, two):
+        node.start(tables=bed.security())
+    settle([one, two])
+    stranger.start(tables=bed.security("other"))
+    time.sleep(30 * FRAME_S)
+    reached = [stranger.reaches(address) for address in (one.v4, "ff02::2%lampyr0")]
+    require(not any(reached), "a node with the wrong key got an answer")
+    require(stranger.status()["counters"]["packets_received"] == 0, "it got a packet")
+    require(stranger.status()["neighbors"] == [], "it has a neighbour")
+    require(one.status()["counters"]["headers_unauthentic"] > 0, "it went unheard")
+    require([n["id"] for n in one.status()["neighbors"]] == [2], "it was admitted")
+    wait_until(lambda: one.reaches(two.v4), "the members to reach each other")
+    return "no packet either way; the members carry on"
+
+
+def check_lossy_tcp(bed: Testbed) -> str:
+    nodes = one, two = bed.nodes(2)
+    for node in nodes:
+        node.start('demand = "auto"', air="loss = 0.1", tables=bed.security())
+    settle(nodes)
+    data = random.Random(1).randbytes(10_000_000)
+    (bed.folder / "file").write_bytes(data)
+    http = (sys.executable, "-m", "http.server", "-b", two.v4, "-d", bed.folder, "80")
+    serve(two, 80, *http)
+    fetch = (
+        "import hashlib, http.client as h, sys; c = h.HTTPConnection(sys.argv[1]);"
+        "c.request('GET', '/file'); print(hashlib.sha256(c.getresponse().read()).hexdigest())"
+    )
+    began = time.monotonic()
+    digest = one.run(sys.executable, "-c", fetch, two.v4).strip()
+    took = time.monotonic() - began
+    require(digest == hashlib.sha256(data).hexdigest(), "the hashes differ")
+    counters = two.status()["counters"]
+    lost = counters["bursts_unacknowledged"] / counters["bursts_sent"]
+    require(lost > 0.05, f"only {lost:.1%} of bursts were lost")
+    return f"10 MB intact in {took:.0f} s ({80 / took:.2f} Mbit/s), {lost:.0%} of bursts lost"
+
+
+def check_babel(bed: Testbed) -> str:
+    nodes = one, two, three = bed.nodes(3)
+    for node in nodes:
+        node.start(air="link = [{ nodes = [1, 2] }, { nodes = [2, 3] }]")
+    settle(nodes, links=[1, 2, 1])
+    require(not one.reaches(three.v4), "the ends hear each other")
+    began = time.monotonic()
+    for node in nodes:
+        files = ("-I", node.path("pid"), "-S", node.path("state"))
+        node.spawn("babeld", "-c", ROOT / "configs/babeld.conf", *files)
+    wait_until(lambda: one.reaches(three.v4) and one.reaches(three.v6), "routes", 90)
+    took = time.monotonic() - began
+    times = ping(one, three.v4, count=20) + ping(three, one.v6, count=20)
+    require(two.status()["counters"]["packets_to_host"] >= 80, "node 2 did not relay")
+    return f"routes after {took:.0f} s; 40 of 40, worst {max(times) * 1000:.0f} ms"
+
+
+def check_iperf(bed: Testbed) -> str:
+    nodes = bed.nodes(4)
+    for node in nodes:
+        node.start('demand = "auto"')
+    settle(nodes)
+    end = iperf(nodes[0], nodes[1], "--time", "15", "--omit", "3")
+    rate = end["sum_received"]["bits_per_second"]
+    figure = f"one TCP stream among four nodes: {rate / 1e6:.2f} Mbit/s"
+    # A quarter of the frame could not carry this much.
+    require(rate > 0.5 * TOP_RATE_BPS, figure)
+    return figure
+
+
+def check_overload(bed: Testbed) -> str:
+    nodes = one, two = bed.nodes(2)
+    for node in nodes:
+        node.start(tables=bed.security())
+    settle(nodes)
+    serve(two, 5201, "iperf3", "--server", "--one-off")
+    # Node 1 has half the frame.
+    offered = ("--udp", "--bitrate", f"{10 * TOP_RATE_BPS / 2:.0f}", "--time", "30")
+    flood = one.spawn("iperf3", "-c", two.v4, *offered)
+    memory_kb = []
+    time.sleep(5)
+    for _ in range(20):
+        memory_kb.append(int(one.kernel_status("VmRSS").pop()))
+        require(all(node.status()["locked"] for node in nodes), "a clock came unlocked")
+        time.sleep(1)
+    flood.wait(60)
+    growth = max(memory_kb) - memory_kb[0]
+    require(growth < 512, f"memory grew by {growth} kB")
+
+    def unaccounted() -> int:
+        counters = one.status()["counters"]
+        dropped = sum(counters["dropped"].values()) - counters["dropped"]["incomplete"]
+        at_host = counters["dropped"]["unresolved"]
+        return int(
+            counters["packets_offered"] - counters["packets_sent"] - dropped + at_host
+        )
+
+    wait_until(lambda: unaccounted() == 0, "every packet to be counted", 10)
+    counters = one.status()["counters"]
+    ratio = counters["packets_offered"] / counters["packets_sent"]
+    require(ratio >= 10, f"the load was only {ratio:.1f} times the capacity")
+    drops = {reason: count for reason, count in counters["dropped"].items() if count}
+    return f"{ratio:.0f} times capacity; {memory_kb[0]} kB grew by {growth}; {drops}"
+
+
+def simulate(bed: Testbed, scenario: str) -> Any:
+    path = bed.folder / "scenario.toml"
+    path.write_text(f"link-defaults = {{ snr-db = 30 }}\n{scenario}")
+    return json.loads(
+        output(bed.programs / "lampyr", "sim", path, "--json", seconds=900)
+    )
+
+
+def check_efficiency(bed: Testbed) -> str:
+    figures = []
+    for key in ("", "secret"):
+        result = simulate(
+            bed,
+            f"""frames = 120
+            node-defaults = {{ demand = 20, clock-ppm-spread = 20, key = "{key}" }}
+            node = [{{ id = 1 }}, {{ id = 2 }}, {{ id = 3 }}, {{ id = 4 }}]""",
+        )
+        rates = [node["goodput_bps"] for node in result["nodes"]]
+        total = sum(rates)
+        spread = max(abs(4 * rate / total - 1) for rate in rates)
+        figures.append(
+            f"{'with' if key else 'without'} a key {total / 1e6:.2f} Mbit/s, "
+            f"{total / TOP_RATE_BPS:.1%} of the top rate, even within {spread:.1%}"
+        )
+        require(total >= 0.8 * TOP_RATE_BPS and spread <= 0.05, figures[-1])
+    return "; ".join(figures)
+
+
+def check_auto(bed: Testbed) -> str:
+    result = simulate(
+        bed,
+        """frames = 60
+        node-defaults = { demand = "auto", traffic = "none", clock-ppm-spread = 20 }
+        node = [{ id = 1, traffic = "saturate" }, { id = 2 }, { id = 3 }, { id = 4 }]""",
+    )
+    busy, settled = result["nodes"][0], result["settled_frame"]
+    figure = (
+        f"the busy node has {busy['share']:.1%} of the frame from frame {settled} "
+        f"of a cold start, and {busy['goodput_bps'] / 1e6:.2f} Mbit/s"
+    )
+    require(
+        0.95 * busy["share"] >= 0.75 and settled is not None and settled <= 20, figure
+    )
+    return figure
+
+
+CHECKS = {
+    "ping": check_ping,
+    "tap": check_tap,
+    "restart": check_restart,
+    "wrong-key": check_wrong_key,
+    "lossy-tcp": check_lossy_tcp,
+    "babel": check_babel,
+    "iperf": check_iperf,
+    "overload": check_overload,
+    "efficiency": check_efficiency,
+    "auto": check_auto,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="tools/net-check", description=__doc__)
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(CHECKS))
+    parser.add_argument(
+        "--programs",
+        type=Path,
+        metavar="DIR",
+        help="the folder with lampyr and lampyrd (default: build them with cargo)",
+    )
+    args = parser.parse_args()
+    if not set(args.checks) <= set(CHECKS):
+        parser.error(f"the checks are: {', '.join(CHECKS)}")
+    if os.geteuid() != 0:
+        parser.error("making network namespaces needs root")
+    if args.programs is None:
+        subprocess.run(["cargo", "build", "--locked"], cwd=ROOT, check=True)
+        args.programs = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "debug"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    failed = False
+    for name in args.checks or CHECKS:
+        try:
+            with testbed(args.programs.resolve()) as bed:
+                print(f"ok      {name}: {CHECKS[name](bed)}", flush=True)
+        except (CheckError, subprocess.TimeoutExpired) as error:
+            notes = getattr(error, "__notes__", [])
+            print(f"FAILED  {name}: {error}", *notes, sep="\n", flush=True)
+            failed = True
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
