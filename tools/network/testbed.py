@@ -101,8 +101,8 @@ class Node:
             {tables}
         """)
         lampyrd = self.bed.programs / "lampyrd"
-        command = (*self.bed.priority, lampyrd, "--config", self.path("toml"))
-        self.daemon = self.spawn(*command)
+        config = self.path("toml")
+        self.daemon = self.spawn(*self.bed.priority, lampyrd, "--config", config)
 
     def status(self) -> Any:
         lampyr = self.bed.programs / "lampyr"
