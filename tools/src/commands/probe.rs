@@ -1,8 +1,232 @@
 //! `lampyr probe`.
 
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+pub(super) mod echo;
+mod listen;
+mod suggest;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
+use std::io::{self, Write};
+
+use anyhow::{bail, ensure};
+use lampyrd::config::{Interval, NetworkConfig};
+use lampyrd::radio::RadioCounters;
+use lampyrd::radio::soapy::{self, DeviceInfo, PathInfo, SoapyConfig};
+
+/// A HackRF's filters are made for this rate and above, and its guard is shorter there.
+const HACKRF_RATE: f64 = 8e6;
+
+/// List the radios in reach, or test one and print a node's file that suits it.
+///
+/// The findings are printed as comments, so the output can be saved as that file. Nothing is
+/// radiated without both --frequency and --transmit.
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The radio to test, such as driver=uhd. Without it, radios are listed.
+    #[arg(long, value_name = "SOAPY_ARGS")]
+    device: Option<String>,
+    /// Samples a second [default: 2e6, on a HackRF 8e6].
+    #[arg(long, value_name = "HZ", requires = "device")]
+    rate: Option<f64>,
+    /// The carrier [default: 915e6, for listening only].
+    #[arg(long, value_name = "HZ", requires = "device")]
+    frequency: Option<f64>,
+    /// Prove timed transmit by sending a few pulses and listening for them.
+    #[arg(long, requires = "frequency")]
+    transmit: bool,
+    /// The receive gain [default: the driver's].
+    #[arg(
+        long,
+        value_name = "DB",
+        requires = "device",
+        allow_negative_numbers = true
+    )]
+    rx_gain: Option<f64>,
+    /// The transmit gain [default: the driver's].
+    #[arg(
+        long,
+        value_name = "DB",
+        requires = "transmit",
+        allow_negative_numbers = true
+    )]
+    tx_gain: Option<f64>,
+    /// How long to listen.
+    #[arg(long, value_name = "TIME", default_value = "1s")]
+    duration: Interval,
+    /// Print JSON.
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(serde::Serialize)]
+struct Findings {
+    #[serde(flatten)]
+    info: DeviceInfo,
+    #[serde(flatten)]
+    reception: listen::Reception,
+    faults: RadioCounters,
+    /// The proof of timed transmit, if pulses were sent.
+    echo: Option<echo::Echo>,
+    config: String,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let Some(device) = &args.device else {
+        return list(args.json);
+    };
+    let findings = examine(device, &args)?;
+    let mut out = io::stdout().lock();
+    if args.json {
+        writeln!(out, "{}", serde_json::to_string(&findings)?)?;
+        return Ok(());
+    }
+    for (topic, finding) in findings.lines() {
+        writeln!(
+            out,
+            "# {topic:<15}{}",
+            finding.replace(char::is_control, " ")
+        )?;
+    }
+    Ok(write!(out, "\n{}", findings.config)?)
+}
+
+fn list(json: bool) -> anyhow::Result<()> {
+    let radios = soapy::list()?;
+    let mut out = io::stdout().lock();
+    if json {
+        return Ok(writeln!(
+            out,
+            "{}",
+            serde_json::json!({ "devices": radios })
+        )?);
+    }
+    if radios.is_empty() {
+        bail!(
+            "no radio found: plug one in, stop any program that holds it, and install its \
+             SoapySDR module (Debian: soapysdr-module-uhd, -lms7, -hackrf or -rtlsdr)"
+        );
+    }
+    for mut radio in radios {
+        let label = radio.remove("label").unwrap_or_default();
+        let args: Vec<_> = radio
+            .iter()
+            .map(|(key, value)| format!("{key}={value}"))
+            .collect();
+        let args = args.join(",").replace('\'', r"'\''");
+        let entry = [label, format!("  lampyr probe --device '{args}'")];
+        for line in entry {
+            writeln!(out, "{}", line.replace(char::is_control, " "))?;
+        }
+    }
+    Ok(())
+}
+
+fn examine(device: &str, args: &Args) -> anyhow::Result<Findings> {
+    let seconds = args.duration.seconds();
+    ensure!(
+        (0.01..=3600.0).contains(&seconds),
+        "--duration must be from 10ms to 1h"
+    );
+    let mut network = NetworkConfig::default();
+    network.frequency = args.frequency;
+    network.sample_rate = args.rate.unwrap_or(network.sample_rate);
+    ensure!(
+        network.sample_rate >= 1e4,
+        "--rate must be 1e4 or more; write 2 MS/s as 2e6"
+    );
+    let mut config = SoapyConfig::default();
+    config.device = device.into();
+    (config.rx.gain, config.tx.gain) = (args.rx_gain, args.tx_gain);
+
+    let (mut info, mut radio) = soapy::inspect(&config, &network)?;
+    if args.rate.is_none() && info.driver.eq_ignore_ascii_case("hackrf") {
+        drop(radio);
+        network.sample_rate = HACKRF_RATE;
+        (info, radio) = soapy::inspect(&config, &network)?;
+    }
+    let reception = listen::measure(radio.as_mut(), seconds * network.sample_rate)?;
+    let faults = radio.counters();
+    drop(radio);
+
+    let mut echo = None;
+    if args.transmit && info.timed_tx && info.full_duplex {
+        config.transmit = true;
+        let (with_transmitter, mut radio) = soapy::inspect(&config, &network)?;
+        echo = Some(echo::measure(radio.as_mut(), &network)?);
+        info.tx = with_transmitter.tx;
+    }
+    Ok(Findings {
+        config: suggest::config(device, args.transmit, &network, &info, &reception)?,
+        info,
+        reception,
+        faults,
+        echo,
+    })
+}
+
+impl Findings {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let (info, heard) = (&self.info, &self.reception);
+        let stamps = match info.rx_timestamps {
+            true => "yes",
+            false => "no: samples are counted",
+        };
+        let timed = match (&info.tx, info.timed_tx, self.echo) {
+            (None, ..) => "no transmitter: it can only listen".into(),
+            (_, false, _) => "no: one turn a frame, placed by the host's clock".into(),
+            (_, true, None) => "yes, by the driver's word; --transmit proves it".into(),
+            (_, true, Some(echo)) => format!("yes: {echo}"),
+        };
+        let rate = format!(
+            "{:.2} of {} MS/s, {:.2}% lost{}",
+            heard.sustained_rate / 1e6,
+            info.sample_rate / 1e6,
+            heard.lost * 100.0,
+            if heard.lost > 0.0 {
+                ": use a lower rate, or a less busy host"
+            } else {
+                ""
+            }
+        );
+        let mut lines = vec![
+            (
+                "radio",
+                format!("{} {} ({})", info.hardware, info.serial, info.driver),
+            ),
+            (
+                "stream",
+                format!("{} in blocks of {}", info.format, info.block),
+            ),
+            ("timestamps", stamps.into()),
+            ("timed transmit", timed),
+            ("sustained", rate),
+            (
+                "noise",
+                format!(
+                    "{:.1} dBFS at a gain of {} dB",
+                    heard.noise_dbfs, info.rx.gain_db
+                ),
+            ),
+            ("DC", format!("{:.1} dBFS", heard.dc_dbfs)),
+            (
+                "clipping",
+                format!("{:.3}% of samples", heard.clipping * 100.0),
+            ),
+            ("receive", describe(&info.rx)),
+        ];
+        lines.extend(info.tx.as_ref().map(|tx| ("transmit", describe(tx))));
+        if !info.clock_sources.is_empty() {
+            lines.push(("clock sources", info.clock_sources.join(", ")));
+        }
+        lines
+    }
+}
+
+fn describe(path: &PathInfo) -> String {
+    let stage =
+        |(name, [least, greatest]): (_, &[f64; 2])| format!("{name} {least} to {greatest} dB");
+    let stages: Vec<_> = path.gains_db.iter().map(stage).collect();
+    format!(
+        "antennas {}; gains {}",
+        path.antennas.join(", "),
+        stages.join(", ")
+    )
 }

@@ -138,7 +138,7 @@ impl SoapyConfig {
 }
 
 /// Checks SoapySDR's `key=value,key=value` form, in which the library ignores all else.
-pub(super) fn check_args(args: &str) -> Result<(), String> {
+fn check_args(args: &str) -> Result<(), String> {
     let malformed = |item: &&str| !item.is_empty() && (!item.contains('=') || item.contains('\0'));
     match args.split(',').map(str::trim).find(malformed) {
         Some(item) => Err(format!(

@@ -1,17 +1,86 @@
 //! Real radios, through SoapySDR.
+//!
+//! A radio with timestamps and a clock sends each burst at a stated time. One without sends a
+//! whole turn at once, placed by the host's clock. Which it is, is found out by trying.
 
+#[cfg(feature = "soapy")]
+mod backend;
+mod calibration;
 mod config;
+mod info;
+mod needs;
 
+use std::collections::BTreeMap;
+
+pub use calibration::Calibration;
 pub use config::{PathConfig, SoapyConfig};
+pub use info::{DeviceInfo, PathInfo};
+pub use needs::ScheduleNeeds;
 
 use super::{Radio, RadioError};
 use crate::config::NetworkConfig;
 
-/// Opens the radio and starts its receiver.
-pub fn open(_: &SoapyConfig, _: &NetworkConfig) -> Result<Box<dyn Radio>, RadioError> {
-    Err(RadioError(
-        "this build has no SoapySDR support: install SoapySDR (Debian: libsoapysdr-dev), \
-         then build with `cargo build --release --features soapy`"
+/// Opens a node's radio, with its calibration, and starts its receiver.
+pub fn open(config: &SoapyConfig, network: &NetworkConfig) -> Result<Box<dyn Radio>, RadioError> {
+    check(config, network)?;
+    cfg_select! {
+        feature = "soapy" => {
+            soapysdr::configure_logging();
+            let calibration = config.calibration.as_deref().map(Calibration::load).transpose()?;
+            let mut radio = backend::SoapyRadio::open(config, network)?;
+            let info = &radio.info;
+            tracing::info!(info.hardware, info.serial, info.timed_tx, config.transmit, "radio open");
+            match calibration.and_then(|calibration| calibration.tx_offset(info)) {
+                Some(offset) => radio.tx_offset = offset,
+                None if config.transmit && info.timed_tx => tracing::warn!(
+                    "this radio is not calibrated at this sample rate, so clocks may be tens of \
+                     microseconds apart; run `lampyr calibrate`"
+                ),
+                None => {}
+            }
+            Ok(Box::new(radio))
+        }
+        _ => { Err(no_support()) }
+    }
+}
+
+/// Opens a radio for measurement: without calibration, and with what is known about it.
+pub fn inspect(
+    config: &SoapyConfig,
+    network: &NetworkConfig,
+) -> Result<(DeviceInfo, Box<dyn Radio>), RadioError> {
+    check(config, network)?;
+    cfg_select! {
+        feature = "soapy" => {
+            let radio = backend::SoapyRadio::open(config, network)?;
+            Ok((radio.info.clone(), Box::new(radio)))
+        }
+        _ => { Err(no_support()) }
+    }
+}
+
+/// The device arguments of every radio that SoapySDR finds.
+pub fn list() -> Result<Vec<BTreeMap<String, String>>, RadioError> {
+    cfg_select! {
+        feature = "soapy" => {
+            let owned = |args: &soapysdr::Args| args.iter().map(|(k, v)| (k.into(), v.into())).collect();
+            Ok(soapysdr::enumerate("")?.iter().map(owned).collect())
+        }
+        _ => { Err(no_support()) }
+    }
+}
+
+/// No radio is opened on settings that were not checked: they hold the transmit interlock.
+fn check(config: &SoapyConfig, network: &NetworkConfig) -> Result<(), RadioError> {
+    let refusal = |(key, reason)| RadioError(format!("{key}: {reason}"));
+    config.check(network).map_err(refusal)
+}
+
+#[cfg(not(feature = "soapy"))]
+fn no_support() -> RadioError {
+    RadioError(
+        "this build has no SoapySDR support: install SoapySDR (Debian: libsoapysdr-dev), then \
+         build with `cargo build --release --features soapy`"
             .into(),
-    ))
+    )
 }

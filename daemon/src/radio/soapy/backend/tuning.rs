@@ -1,0 +1,336 @@
+//! Makes a SoapySDR device and applies the settings, refusing those that it cannot meet.
+
+use soapysdr::Direction::{self, Rx, Tx};
+use soapysdr::{Device, Range};
+
+use super::diagnose::cannot_open;
+use crate::config::NetworkConfig;
+use crate::radio::RadioError;
+use crate::radio::soapy::{DeviceInfo, PathConfig, PathInfo, SoapyConfig};
+
+/// A rate this close to the one asked for passes as clock error.
+const RATE_TOLERANCE: f64 = 1e-6;
+
+/// How far off the carrier may read back, as a part of the sample rate.
+const CARRIER_TOLERANCE: f64 = 0.005;
+
+impl From<soapysdr::Error> for RadioError {
+    fn from(error: soapysdr::Error) -> Self {
+        Self(format!(
+            "the radio's driver failed ({error}); check the cable, and the settings against \
+             what `lampyr probe` shows"
+        ))
+    }
+}
+
+/// A device that is set up but not yet streaming. Its transmitter is untouched unless it may be
+/// used.
+pub(super) fn tune(
+    config: &SoapyConfig,
+    network: &NetworkConfig,
+) -> Result<(Device, DeviceInfo), RadioError> {
+    let device = Device::new(config.device.as_str())
+        .map_err(|error| cannot_open(&config.device, &error.message))?;
+    let channels = device.num_channels(Rx)?;
+    if channels == 0 {
+        return Err(cannot_open(&config.device, "no device that receives"));
+    }
+    if config.channel >= channels {
+        return Err(RadioError(format!(
+            "this radio has no channel {}; set channel to at most {}",
+            config.channel,
+            channels - 1
+        )));
+    }
+    let has_transmitter = config.channel < device.num_channels(Tx)?;
+    if config.transmit && !has_transmitter {
+        return Err(RadioError(
+            "this radio cannot transmit; set transmit = false to listen".into(),
+        ));
+    }
+    let clock_sources = device.list_clock_sources()?;
+    if let Some(source) = &config.clock_source {
+        choose("clock-source", source, &clock_sources)?;
+        device.set_clock_source(source.as_str())?;
+    }
+
+    let (rx, tx) = (
+        Path::new(&device, Rx, config),
+        Path::new(&device, Tx, config),
+    );
+    let used = [&rx, &tx]
+        .into_iter()
+        .take(1 + usize::from(config.transmit));
+    for path in used.clone() {
+        path.set_rate(network.sample_rate)?;
+    }
+    // Read back only now: setting one direction's rate can move the other's.
+    for path in used {
+        path.check_rate(network.sample_rate)?;
+        path.set_front_end(network)?;
+    }
+
+    let details = device.hardware_info()?;
+    let serial = details
+        .iter()
+        .find(|(key, _)| ["serial", "mboard_serial", "boardSerialNumber"].contains(key));
+    let info = DeviceInfo {
+        driver: device.driver_key()?,
+        hardware: device.hardware_key()?,
+        serial: serial.map_or("", |(_, value)| value).into(),
+        sample_rate: device.sample_rate(Rx, config.channel)?,
+        full_duplex: has_transmitter && device.full_duplex(Rx, config.channel)?,
+        clock_sources,
+        rx: rx.info()?,
+        tx: has_transmitter.then(|| tx.info()).transpose()?,
+        ..DeviceInfo::default()
+    };
+    Ok((device, info))
+}
+
+/// One direction of the chosen channel.
+pub(super) struct Path<'a> {
+    device: &'a Device,
+    direction: Direction,
+    channel: usize,
+    config: &'a SoapyConfig,
+}
+
+impl<'a> Path<'a> {
+    pub(super) fn new(device: &'a Device, direction: Direction, config: &'a SoapyConfig) -> Self {
+        Self {
+            device,
+            direction,
+            channel: config.channel,
+            config,
+        }
+    }
+
+    /// The settings of this direction, and the name of their table.
+    fn settings(&self) -> (&'a PathConfig, &'static str) {
+        match self.direction {
+            Rx => (&self.config.rx, "rx"),
+            Tx => (&self.config.tx, "tx"),
+        }
+    }
+
+    fn set_rate(&self, rate: f64) -> Result<(), RadioError> {
+        let ranges = self
+            .device
+            .get_sample_rate_range(self.direction, self.channel)?;
+        // UHD lists only the rates of its present master clock, so the driver has the last word.
+        // Others echo whatever they are asked for, and there the list has it.
+        let follows_clock = self.device.get_master_clock_rate().is_ok_and(|hz| hz > 0.0);
+        let refusal = |said: String| {
+            RadioError(format!(
+                "this radio cannot run at {} MS/s{said}; set sample-rate, on every node, to one \
+                 that it offers: {} MS/s",
+                rate / 1e6,
+                describe(&ranges, 1e6)
+            ))
+        };
+        if !follows_clock && !within(&[hull(&ranges)], rate) {
+            return Err(refusal(String::new()));
+        }
+        self.device
+            .set_sample_rate(self.direction, self.channel, rate)
+            .map_err(|error| refusal(format!(" ({})", error.message)))
+    }
+
+    fn check_rate(&self, rate: f64) -> Result<(), RadioError> {
+        let got = self.device.sample_rate(self.direction, self.channel)?;
+        if (got / rate - 1.0).abs() <= RATE_TOLERANCE {
+            return Ok(());
+        }
+        Err(RadioError(format!(
+            "this radio cannot run at {} MS/s; the nearest it reaches is {} MS/s. Set \
+             sample-rate = {got} on every node, or on a USRP add a master_clock_rate that is a \
+             multiple of the rate to the device arguments",
+            rate / 1e6,
+            got / 1e6
+        )))
+    }
+
+    fn set_front_end(&self, network: &NetworkConfig) -> Result<(), RadioError> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let (settings, table) = self.settings();
+        if let Some(antenna) = &settings.antenna {
+            let key = format!("{table}.antenna");
+            choose(&key, antenna, &device.antennas(direction, channel)?)?;
+            device.set_antenna(direction, channel, antenna.as_str())?;
+        }
+        self.set_carrier(network)?;
+        if let Some(bandwidth) = self.config.bandwidth {
+            let ranges = device.bandwidth_range(direction, channel)?;
+            require_within("bandwidth", bandwidth, &[hull(&ranges)], 1e6, "MHz")?;
+            device.set_bandwidth(direction, channel, bandwidth)?;
+        }
+        if direction == Rx {
+            // Automatic gain would chase each burst and distort its first samples.
+            if device.has_gain_mode(Rx, channel)? {
+                device.set_gain_mode(Rx, channel, false)?;
+            }
+            if device.has_dc_offset_mode(Rx, channel)? {
+                device.set_dc_offset_mode(Rx, channel, true)?;
+            }
+        }
+        self.check_gains()?;
+        Ok(self.set_gains()?)
+    }
+
+    fn set_carrier(&self, network: &NetworkConfig) -> Result<(), RadioError> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let carrier = network.carrier_hz();
+        let ranges = device.frequency_range(direction, channel)?;
+        require_within("frequency", carrier, &ranges, 1e6, "MHz")?;
+        let mut args = String::new();
+        if self.config.tune_offset != 0.0 {
+            let stages = device.list_frequencies(direction, channel)?;
+            if !stages.iter().any(|stage| stage == "BB") {
+                return Err(RadioError(
+                    "this radio has no digital mixer to undo a tune-offset; remove that key".into(),
+                ));
+            }
+            args = format!("OFFSET={}", self.config.tune_offset);
+        }
+        device.set_frequency(direction, channel, carrier, args.as_str())?;
+        let got = device.frequency(direction, channel)?;
+        if (got - carrier).abs() <= CARRIER_TOLERANCE * network.sample_rate {
+            return Ok(());
+        }
+        Err(RadioError(format!(
+            "this radio tuned to {} MHz instead of {} MHz; use a smaller tune-offset or another \
+             frequency",
+            got / 1e6,
+            carrier / 1e6
+        )))
+    }
+
+    fn check_gains(&self) -> Result<(), RadioError> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let (settings, table) = self.settings();
+        if let Some(gain) = settings.gain {
+            let range = device.gain_range(direction, channel)?;
+            require_within(&format!("{table}.gain"), gain, &[range], 1.0, "dB")?;
+        }
+        for (stage, gain) in &settings.gains {
+            let stages = device.list_gains(direction, channel)?;
+            choose(&format!("{table}.gains"), stage, &stages)?;
+            let range = device.gain_element_range(direction, channel, stage.as_str())?;
+            require_within(
+                &format!("{table}.gains.{stage}"),
+                *gain,
+                &[range],
+                1.0,
+                "dB",
+            )?;
+        }
+        Ok(())
+    }
+
+    fn set_gains(&self) -> Result<(), soapysdr::Error> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let (settings, _) = self.settings();
+        if let Some(gain) = settings.gain {
+            device.set_gain(direction, channel, gain)?;
+        }
+        for (stage, gain) in &settings.gains {
+            device.set_gain_element(direction, channel, stage.as_str(), *gain)?;
+        }
+        Ok(())
+    }
+
+    /// Sets the gains after a change of direction. A HackRF's two directions share one amplifier
+    /// switch, which stays as the other left it.
+    pub(super) fn restore_gains(&self) -> Result<(), soapysdr::Error> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let (settings, _) = self.settings();
+        let stages = device.list_gains(direction, channel)?;
+        if stages.iter().any(|stage| stage == "AMP") && !settings.gains.contains_key("AMP") {
+            device.set_gain_element(direction, channel, "AMP", 0.0)?;
+        }
+        self.set_gains()
+    }
+
+    /// Turns the gain right down.
+    pub(super) fn mute(&self) -> Result<(), soapysdr::Error> {
+        let range = self.device.gain_range(self.direction, self.channel)?;
+        self.device
+            .set_gain(self.direction, self.channel, range.minimum)
+    }
+
+    fn info(&self) -> Result<PathInfo, soapysdr::Error> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let ends = |range: Range| [range.minimum, range.maximum];
+        let stage = |name: String| {
+            let range = device.gain_element_range(direction, channel, name.as_str())?;
+            Ok((name, ends(range)))
+        };
+        let stages = device.list_gains(direction, channel)?.into_iter();
+        Ok(PathInfo {
+            antenna: device.antenna(direction, channel)?,
+            antennas: device.antennas(direction, channel)?,
+            gain_db: device.gain(direction, channel)?,
+            gain_range_db: ends(device.gain_range(direction, channel)?),
+            gains_db: stages.map(stage).collect::<Result<_, soapysdr::Error>>()?,
+        })
+    }
+}
+
+fn choose(key: &str, name: &str, offered: &[String]) -> Result<(), RadioError> {
+    if offered.iter().any(|offer| offer == name) {
+        return Ok(());
+    }
+    let cure = match offered {
+        [] => "it offers no choice, so remove that key".into(),
+        _ => format!("use one of {}", offered.join(", ")),
+    };
+    Err(RadioError(format!(
+        "{key}: this radio has no {name:?}; {cure}"
+    )))
+}
+
+fn require_within(
+    key: &str,
+    value: f64,
+    ranges: &[Range],
+    scale: f64,
+    unit: &str,
+) -> Result<(), RadioError> {
+    if within(ranges, value) {
+        return Ok(());
+    }
+    Err(RadioError(format!(
+        "{key}: this radio cannot reach {} {unit}; use {} {unit}",
+        value / scale,
+        describe(ranges, scale)
+    )))
+}
+
+/// A driver that lists no ranges rules nothing out.
+fn within(ranges: &[Range], value: f64) -> bool {
+    let holds = |range: &Range| (range.minimum..=range.maximum).contains(&value);
+    ranges.is_empty() || ranges.iter().any(holds)
+}
+
+/// The one range that covers all of `ranges`, or everything if there are none.
+fn hull(ranges: &[Range]) -> Range {
+    let least = ranges.iter().map(|range| range.minimum).reduce(f64::min);
+    let greatest = ranges.iter().map(|range| range.maximum).reduce(f64::max);
+    Range {
+        minimum: least.unwrap_or(f64::MIN),
+        maximum: greatest.unwrap_or(f64::MAX),
+        step: 0.0,
+    }
+}
+
+fn describe(ranges: &[Range], scale: f64) -> String {
+    if ranges.len() > 4 {
+        return describe(&[hull(ranges)], scale);
+    }
+    let one = |range: &Range| match (range.minimum / scale, range.maximum / scale) {
+        (least, greatest) if least == greatest => format!("{least}"),
+        (least, greatest) => format!("{least} to {greatest}"),
+    };
+    ranges.iter().map(one).collect::<Vec<_>>().join(" or ")
+}

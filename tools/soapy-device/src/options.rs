@@ -1,0 +1,103 @@
+//! The device arguments.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use lampyrd::config::Interval;
+use lampyrd::radio::loopback::{LinkConfig, LoopbackConfig, Pace};
+
+use crate::faults::Faults;
+use crate::profile::{PROFILES, Profile};
+
+#[derive(Clone)]
+pub(crate) struct Options {
+    pub(crate) profile: &'static Profile,
+    pub(crate) id: u16,
+    /// With an empty `dir`, the device is alone on an air of its own.
+    pub(crate) air: LoopbackConfig,
+    pub(crate) block: usize,
+    /// How much waits for the host before some is lost, if more than the profile's.
+    buffer: Interval,
+    pub(crate) faults: Faults,
+}
+
+/// The `key=value` pairs of SoapySDR's argument text.
+pub(crate) fn pairs(args: &str) -> impl Iterator<Item = (&str, &str)> {
+    let items = args.split(',').filter_map(|item| item.split_once('='));
+    items.map(|(key, value)| (key.trim(), value.trim()))
+}
+
+impl Options {
+    /// Unknown keys pass, since SoapySDR and SoapyRemote add their own.
+    pub(crate) fn parse(args: &str) -> Result<Self, String> {
+        let mut options = Self {
+            profile: &PROFILES[0],
+            id: 1,
+            air: LoopbackConfig::default(),
+            block: 0,
+            buffer: Interval::default(),
+            faults: Faults::default(),
+        };
+        options.air.snr_db = 25.0;
+        let mut latency: Interval = "2ms".parse()?;
+        let mut hears = Vec::new();
+        for (key, value) in pairs(args) {
+            match key {
+                "profile" => options.profile = profile(value)?,
+                "id" => options.id = parse(key, value)?,
+                "air" => options.air.dir = value.into(),
+                "pace" if value == "real-time" => options.air.pace = Pace::RealTime,
+                "pace" if value == "lock-step" => options.air.pace = Pace::LockStep,
+                "pace" => return Err("pace must be real-time or lock-step".into()),
+                "nodes" => options.air.nodes = parse(key, value)?,
+                "ppm" => options.air.clock_ppm = parse(key, value)?,
+                "seed" => options.air.seed = parse(key, value)?,
+                "snr" => options.air.snr_db = parse(key, value)?,
+                "distance" => options.air.distance_m = parse(key, value)?,
+                "hears" => hears = value.split('+').collect(),
+                "latency" => latency = parse(key, value)?,
+                "block" => options.block = parse(key, value)?,
+                "buffer" => options.buffer = parse(key, value)?,
+                "faults" => options.faults = Faults::parse(value)?,
+                _ => {}
+            }
+        }
+        for peer in hears {
+            let link = LinkConfig::new([options.id, parse("hears", peer)?]);
+            options.air.links.push(link);
+        }
+        // A lock-step port promises half its lead.
+        options.air.lead = Interval(latency.0.saturating_mul(2));
+        match options.block {
+            0 => options.block = options.profile.block,
+            256..=1_048_576 => {}
+            _ => return Err("block must be from 256 to 1048576 samples".into()),
+        }
+        Ok(options)
+    }
+
+    /// The blocks that wait for the host before some are lost.
+    pub(crate) fn rx_depth(&self, rate: f64) -> usize {
+        let blocks = self.buffer.seconds().min(0.5) * rate / self.block as f64;
+        self.profile.rx_depth.max(blocks as usize)
+    }
+}
+
+fn parse<T: FromStr<Err: Display>>(key: &str, value: &str) -> Result<T, String> {
+    value
+        .parse()
+        .map_err(|error| format!("{key}={value}: {error}"))
+}
+
+fn profile(name: &str) -> Result<&'static Profile, String> {
+    PROFILES
+        .iter()
+        .find(|profile| profile.name == name)
+        .ok_or_else(|| {
+            let names = PROFILES.each_ref().map(|profile| profile.name);
+            format!(
+                "there is no profile {name:?}; use one of {}",
+                names.join(", ")
+            )
+        })
+}
