@@ -42,6 +42,8 @@ impl Rival {
 pub(crate) struct Rivals {
     /// Sorted by name.
     all: Vec<Rival>,
+/// Their names alone, which are quicker to search.
+names: Vec<Name>,
     /// The neighbours that keep all their neighbours apart, and [`OWN_BIT`] if this node does.
     relays: u64,
     /// Whether this node is a cluster head.
@@ -52,29 +54,27 @@ pub(crate) struct Rivals {
 }
 
 impl Rivals {
+    /// Where `name` is, or would be inserted. Counting needs no branch that could be mispredicted.
+    fn place(&self, name: Name) -> (usize, bool) {
+        let index = self.names.iter().map(|&known| u32::from(known < name)).sum::<u32>() as usize;
+        (index, self.names.get(index) == Some(&name))
+    }
+
     fn entry(&mut self, name: Name) -> Option<&mut Rival> {
-        let index = match self.all.binary_search_by_key(&name, |rival| rival.name) {
-            Ok(index) => index,
-            Err(_) if self.all.len() == MAX_RIVALS => return None,
-            Err(index) => {
-                self.all.insert(
-                    index,
-                    Rival {
-                        name,
-                        ..Rival::default()
-                    },
-                );
-                index
+        let (index, known) = self.place(name);
+        if !known {
+            if self.all.len() == MAX_RIVALS {
+                return None;
             }
-        };
-        Some(&mut self.all[index])
+            self.all.insert(index, Rival { name, ..Rival::default() });
+            self.names.insert(index, name);
+        }
+        self.all.get_mut(index)
     }
 
     pub(crate) fn get(&self, name: Name) -> Option<&Rival> {
-        self.all
-            .binary_search_by_key(&name, |rival| rival.name)
-            .ok()
-            .map(|index| &self.all[index])
+        let (index, known) = self.place(name);
+        known.then(|| &self.all[index])
     }
 
     /// Applies `change` to a rival, noting whether that alters the graph.
@@ -146,7 +146,10 @@ impl Rivals {
                 (rival.via, rival.listed, rival.stale) = (via, 0, rival.stale.saturating_add(1));
             }
         }
-        self.all.retain(|rival| rival.via != 0);
+        if self.all.iter().any(|rival| rival.via == 0) {
+self.all.retain(|rival| rival.via != 0);
+self.names = self.all.iter().map(|rival| rival.name).collect();
+}
     }
 
     pub(crate) fn shift(&mut self, by: u32) {

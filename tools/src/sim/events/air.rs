@@ -12,7 +12,6 @@ use crate::scenario::Path;
 
 /// One turn, as it leaves its sender's antenna.
 pub(super) struct Transmission {
-    pub(super) sender: usize,
     pub(super) start: TrueTime,
     pub(super) beacon: Beacon,
     /// The key that sealed the beacon, and its stamp.
@@ -40,69 +39,61 @@ impl Transmission {
     }
 }
 
-struct Incoming {
+struct Incoming<'a> {
     /// From its first sample to its last, at this antenna.
     time: Range<f64>,
-    delay_s: f64,
-    /// Over the noise. The antenna's own transmissions drown everything.
-    snr_db: f64,
+    /// When its header and its END pulse will be over, or infinity once they have been heard.
+    due: [f64; 2],
+    /// `None` for the antenna's own, which drown everything.
+    path: Option<&'a Path>,
     transmission: Rc<Transmission>,
 }
 
-/// Signal over noise and interference.
-#[derive(Clone, Copy)]
-pub(super) struct Quality {
+/// One edge of a transmission as it was received.
+pub(super) struct Heard<'a> {
+    pub(super) transmission: &'a Transmission,
+    pub(super) edge: Edge,
+    pub(super) path: &'a Path,
+    /// Signal over noise and interference.
     pub(super) pulse_db: f64,
     pub(super) header_db: f64,
 }
 
-#[derive(Default)]
-pub(super) struct Antenna {
-    incoming: Vec<Incoming>,
+pub(super) struct Antenna<'a> {
+    incoming: Vec<Incoming<'a>>,
     /// The jammer's power over the noise.
     jammer: f64,
+    /// Whether senders that cannot hear each other interfere here.
+    hidden_nodes: bool,
+    /// Scratch space: edges that are due, by time.
+    due: Vec<(f64, usize, Edge)>,
 }
 
-/// Longer than any header lasts, so that all that could overlap one is still known at its end.
-fn memory_s(transmission: &Transmission) -> f64 {
-    64.0 * transmission.pulse_s
+pub(super) fn power(db: f64) -> f64 {
+    (db * (std::f64::consts::LN_10 / 10.0)).exp()
 }
 
-fn power(db: f64) -> f64 {
-    10f64.powf(db / 10.0)
-}
-
-impl Antenna {
-    pub(super) fn expect(&mut self, transmission: &Rc<Transmission>, path: &Path, now_s: f64) {
-        self.add(transmission, path.delay_s, path.snr_db, now_s);
+impl<'a> Antenna<'a> {
+    pub(super) fn new(hidden_nodes: bool) -> Self {
+        Self { incoming: Vec::new(), jammer: 0.0, hidden_nodes, due: Vec::new() }
     }
 
-    pub(super) fn send(&mut self, transmission: &Rc<Transmission>, now_s: f64) {
-        self.add(transmission, 0.0, f64::INFINITY, now_s);
-    }
-
-    fn add(&mut self, transmission: &Rc<Transmission>, delay_s: f64, snr_db: f64, now_s: f64) {
-        self.incoming
-            .retain(|old| old.time.end > now_s - memory_s(transmission));
-        let time = transmission.header.start + delay_s..transmission.end() + delay_s;
+    /// Notes a transmission that will come over `path`, or one of the antenna's own.
+    pub(super) fn add(&mut self, transmission: &Rc<Transmission>, path: Option<&'a Path>) {
+        let delay_s = path.map_or(0.0, |path| path.delay_s);
+        let over = |air: Option<&Range<f64>>| path.and(air).map_or(f64::INFINITY, |air| air.end + delay_s);
         self.incoming.push(Incoming {
-            time,
-            delay_s,
-            snr_db,
+            time: transmission.header.start + delay_s..transmission.end() + delay_s,
+            due: [over(Some(&transmission.header)), over(transmission.end_pulse.as_ref())],
+            path,
             transmission: Rc::clone(transmission),
         });
     }
 
     /// Ends the antenna's own transmissions.
     pub(super) fn cut(&self, time_s: f64) {
-        for own in self
-            .incoming
-            .iter()
-            .filter(|incoming| incoming.snr_db.is_infinite())
-        {
-            own.transmission
-                .cut
-                .set(own.transmission.cut.get().min(time_s));
+        for own in self.incoming.iter().filter(|incoming| incoming.path.is_none()) {
+            own.transmission.cut.set(own.transmission.cut.get().min(time_s));
         }
     }
 
@@ -110,45 +101,52 @@ impl Antenna {
         self.jammer = power_db.map_or(0.0, power);
     }
 
-    /// How well one edge of a transmission that came over `path` is heard. Anything that touches a
-    /// pulse or header counts against all of it. Without `hidden_nodes`, other senders do not count.
-    pub(super) fn quality(
-        &self,
-        wanted: &Transmission,
-        edge: Edge,
-        path: &Path,
-        hidden_nodes: bool,
-    ) -> Quality {
-        let sent = match (edge, &wanted.end_pulse) {
+    /// Hands over, in order, every edge that is over by `now_s`.
+    pub(super) fn drain(&mut self, now_s: f64, mut hear: impl FnMut(Heard)) {
+        self.due.clear();
+        let mut needed_from = now_s;
+        for (index, incoming) in self.incoming.iter_mut().enumerate() {
+            for (due, edge) in incoming.due.iter_mut().zip([Edge::Start, Edge::End]) {
+                if *due <= now_s {
+                    self.due.push((std::mem::replace(due, f64::INFINITY), index, edge));
+                } else if due.is_finite() {
+                    needed_from = needed_from.min(incoming.time.start);
+                }
+            }
+        }
+        self.due.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        for &(_, index, edge) in &self.due {
+            self.receive(&self.incoming[index], edge).into_iter().for_each(&mut hear);
+        }
+        self.incoming.retain(|incoming| incoming.time.end > needed_from);
+    }
+
+    /// Anything that touches a pulse or a header counts against all of it.
+    fn receive<'b>(&self, wanted: &'b Incoming, edge: Edge) -> Option<Heard<'b>> {
+        let (transmission, path) = (&*wanted.transmission, wanted.path?);
+        let sent = match (edge, &transmission.end_pulse) {
             (Edge::End, Some(pulse)) => pulse,
-            _ => &wanted.header,
+            _ => &transmission.header,
         };
         let sinr_db = |len_s: f64| {
             let (start, end) = (sent.start + path.delay_s, sent.start + path.delay_s + len_s);
             let others = self.incoming.iter().filter(|other| {
+                let delay_s = || other.path.map_or(0.0, |path| path.delay_s);
                 other.time.start < end
                     && start < other.time.end
-                    && !std::ptr::eq(&*other.transmission, wanted)
-                    && (hidden_nodes || other.snr_db.is_infinite())
-                    && other
-                        .transmission
-                        .sounds_in(start - other.delay_s..end - other.delay_s)
+                    && !std::ptr::eq(*other, wanted)
+                    && (self.hidden_nodes || other.path.is_none())
+                    && other.transmission.sounds_in(start - delay_s()..end - delay_s())
             });
-            match self.jammer + others.map(|other| power(other.snr_db)).sum::<f64>() {
-                _ if sent.start + len_s > wanted.cut.get() => f64::NEG_INFINITY,
+            let powers = others.map(|other| other.path.map_or(f64::INFINITY, |path| power(path.snr_db)));
+            match self.jammer + powers.sum::<f64>() {
+                _ if sent.start + len_s > transmission.cut.get() => f64::NEG_INFINITY,
                 0.0 => path.snr_db,
                 interference => path.snr_db - 10.0 * (1.0 + interference).log10(),
             }
         };
         let header_db = sinr_db(sent.end - sent.start);
-        let pulse_db = if header_db == path.snr_db {
-            header_db
-        } else {
-            sinr_db(wanted.pulse_s)
-        };
-        Quality {
-            pulse_db,
-            header_db,
-        }
+        let pulse_db = if header_db == path.snr_db { header_db } else { sinr_db(transmission.pulse_s) };
+        Some(Heard { transmission, edge, path, pulse_db, header_db })
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! It keeps what matters to the protocol: oscillators, path delays, timing noise at the detector's
 //! bound, half duplex, the transmit lead, lost headers and collisions.
+//!
+//! What a node hears matters only when it next acts, so it is handed over then, in one batch. That
+//! touches each node's memory twice a frame and not once for every pulse.
 
 mod air;
 mod node;
@@ -13,84 +16,46 @@ use std::collections::BinaryHeap;
 use std::rc::Rc;
 
 use lampyr_dsp::channel::TrueTime;
-use lampyr_mac::Edge;
+use lampyr_mac::{Conflicts, Mac};
 
-use self::air::{Antenna, Transmission};
+use self::air::Antenna;
 use self::node::Node;
 use super::measure::Meter;
 use crate::scenario::{Action, Change, Scenario};
 
-enum Task {
-    /// A node's deadline has come. The number is that of the power-on that set it.
-    Wake(usize, u32),
-    /// One edge of a transmission has reached all who hear it.
-    Deliver(Rc<Transmission>, Edge),
-}
-
-/// Tasks in order of time.
-#[derive(Default)]
-struct Agenda {
-    /// Nanoseconds, and the index into `tasks`.
-    queue: BinaryHeap<Reverse<(i64, usize)>>,
-    tasks: Vec<Option<Task>>,
-    free: Vec<usize>,
-}
-
-impl Agenda {
-    fn add(&mut self, time: TrueTime, task: Task) {
-        let index = self.free.pop().unwrap_or_else(|| {
-            self.tasks.push(None);
-            self.tasks.len() - 1
-        });
-        self.tasks[index] = Some(task);
-        self.queue
-            .push(Reverse((time.to_parts().0.saturating_add(1), index)));
-    }
-
-    fn next_before(&mut self, limit: TrueTime) -> Option<(TrueTime, Task)> {
-        let Reverse((nanos, index)) = *self
-            .queue
-            .peek()
-            .filter(|next| next.0.0 <= limit.to_parts().0)?;
-        self.queue.pop();
-        self.free.push(index);
-        Some((TrueTime::from_parts(nanos, 0), self.tasks[index].take()?))
-    }
-}
-
 struct World<'a> {
     scenario: &'a Scenario,
     nodes: Vec<Node<'a>>,
-    antennas: Vec<Antenna>,
-    agenda: Agenda,
+    antennas: Vec<Antenna<'a>>,
+    /// Deadlines in nanoseconds, each with its node and the power-on that set it.
+    agenda: BinaryHeap<Reverse<(i64, u32, u32)>>,
 }
 
 /// Plays out `scenario` and tells `meter` what happened.
 pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> {
+    let antenna = |node: &crate::scenario::Node| Antenna::new(node.mac.conflicts != Conflicts::Heard);
     let mut world = World {
         scenario,
-        nodes: (0..scenario.nodes.len())
-            .map(|index| Node::new(scenario, index))
-            .collect(),
-        antennas: scenario.nodes.iter().map(|_| Antenna::default()).collect(),
-        agenda: Agenda::default(),
+        nodes: (0..scenario.nodes.len()).map(|index| Node::new(scenario, index)).collect(),
+        antennas: scenario.nodes.iter().map(antenna).collect(),
+        agenda: BinaryHeap::new(),
     };
     for change in &scenario.changes {
         world.nodes[change.node].schedule_fault(TrueTime::from_secs(change.time_s), change.action);
     }
     let mut changes = scenario.changes.iter().peekable();
     let end_s = scenario.duration_s();
+    let mut times = vec![None; scenario.nodes.len()];
     loop {
         let change_s = changes.peek().map_or(f64::INFINITY, |change| change.time_s);
         let until_s = change_s.min(meter.next_probe_s()).min(end_s);
         let until = TrueTime::from_secs(until_s);
-        while let Some((now, task)) = world.agenda.next_before(until) {
-            match task {
-                Task::Wake(index, boot) if boot == world.nodes[index].boots => {
-                    world.wake(index, now, meter)
-                }
-                Task::Wake(..) => {}
-                Task::Deliver(transmission, edge) => world.deliver(&transmission, edge, now, meter),
+        while let Some(&Reverse((nanos, index, boot))) = world.agenda.peek()
+            && nanos <= until.to_parts().0
+        {
+            world.agenda.pop();
+            if boot == world.nodes[index as usize].boots {
+                world.wake(index as usize, TrueTime::from_parts(nanos, 0), meter);
             }
         }
         if until_s == end_s {
@@ -98,12 +63,18 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
         } else if let Some(change) = changes.next_if(|change| change.time_s == until_s) {
             world.apply(change, meter)?;
         } else {
-            meter.probe(|index| world.nodes[index].network_time(until));
+            for (index, time) in times.iter_mut().enumerate() {
+                world.listen(index, until, meter);
+                *time = world.nodes[index].network_time(until);
+            }
+            meter.probe(|index| times[index]);
         }
     }
-    for (index, node) in world.nodes.iter_mut().enumerate() {
-        let now = node.local(TrueTime::from_secs(end_s));
-        if let Some(mac) = &node.mac {
+    let end = TrueTime::from_secs(end_s);
+    for index in 0..world.nodes.len() {
+        world.listen(index, end, meter);
+        let now = world.nodes[index].local(end);
+        if let Some(mac) = &world.nodes[index].mac {
             meter.final_status(index, &mac.status(now), mac.neighbors(now));
         }
     }
@@ -113,6 +84,7 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
 impl World<'_> {
     fn apply(&mut self, change: &Change, meter: &mut Meter) -> anyhow::Result<()> {
         let (index, now) = (change.node, TrueTime::from_secs(change.time_s));
+        self.listen(index, now, meter);
         let node = &mut self.nodes[index];
         match change.action {
             Action::PowerOn => {
@@ -124,68 +96,38 @@ impl World<'_> {
                 self.antennas[index].cut(change.time_s);
                 meter.power_off(index, change.time_s);
             }
-            Action::Leave => node.mac.iter_mut().for_each(lampyr_mac::Mac::leave),
+            Action::Leave => node.mac.iter_mut().for_each(Mac::leave),
             Action::Demand(demand) => node.set_demand(demand),
             Action::Jam(power_db) => self.antennas[index].jam(power_db),
             // The oscillator has known of these from the start.
             Action::ClockStep(_) | Action::PpmStep(_) => {}
         }
+        self.nodes[index].report_events(now, meter);
         Ok(())
     }
 
-    fn wake(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
-        while let Some(transmission) = self.nodes[index].poll(now) {
-            self.radiate(Rc::new(transmission), now, meter);
-        }
+    /// Hands a node all that has reached it by `now`.
+    fn listen(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
         let node = &mut self.nodes[index];
+        self.antennas[index].drain(now.as_secs(), |heard| node.hear(&heard));
+        node.report_events(now, meter);
+    }
+
+    fn wake(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
+        self.listen(index, now, meter);
+        let node = &mut self.nodes[index];
+        while let Some(transmission) = node.poll(now).map(Rc::new) {
+            node.measure(&transmission, meter);
+            self.antennas[index].add(&transmission, None);
+            let paths = self.scenario.paths_from(index).iter();
+            for path in paths.filter(|path| path.is_open(transmission.header.start)) {
+                self.antennas[path.to].add(&transmission, Some(path));
+            }
+        }
         node.report_events(now, meter);
         if let Some(deadline) = node.deadline() {
-            self.agenda
-                .add(deadline.max(now), Task::Wake(index, node.boots));
-        }
-    }
-
-    fn radiate(&mut self, transmission: Rc<Transmission>, now: TrueTime, meter: &mut Meter) {
-        let (sender, now_s) = (transmission.sender, now.as_secs());
-        self.nodes[sender].measure(&transmission, meter);
-        self.antennas[sender].send(&transmission, now_s);
-        let mut longest_s = 0.0f64;
-        for path in self.scenario.paths_from(sender) {
-            if path.is_open(transmission.header.start) {
-                self.antennas[path.to].expect(&transmission, path, now_s);
-                longest_s = longest_s.max(path.delay_s);
-            }
-        }
-        let ends = [
-            (Some(&transmission.header), Edge::Start),
-            (transmission.end_pulse.as_ref(), Edge::End),
-        ];
-        for (air, edge) in ends {
-            if let Some(air) = air {
-                let task = Task::Deliver(Rc::clone(&transmission), edge);
-                self.agenda
-                    .add(TrueTime::from_secs(air.end + longest_s), task);
-            }
-        }
-    }
-
-    fn deliver(
-        &mut self,
-        transmission: &Transmission,
-        edge: Edge,
-        now: TrueTime,
-        meter: &mut Meter,
-    ) {
-        let hidden_nodes =
-            self.scenario.nodes[transmission.sender].mac.conflicts != lampyr_mac::Conflicts::Heard;
-        for path in self.scenario.paths_from(transmission.sender) {
-            let node = &mut self.nodes[path.to];
-            if node.mac.is_some() && path.is_open(transmission.header.start) {
-                let quality =
-                    self.antennas[path.to].quality(transmission, edge, path, hidden_nodes);
-                node.hear(transmission, edge, path, quality);
-                node.report_events(now, meter);
-            }
+            let nanos = deadline.max(now).to_parts().0.saturating_add(1);
+            self.agenda.push(Reverse((nanos, index as u32, node.boots)));
         }
     }
 }

@@ -12,8 +12,8 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::air::{Quality, Transmission};
-use crate::scenario::{self, Action, Path, Scenario};
+use super::air::{Heard, Transmission, power};
+use crate::scenario::{self, Action, Scenario};
 use crate::sim::measure::Meter;
 
 /// Half of all 512-sample pulses are found at about this SNR.
@@ -123,7 +123,6 @@ impl<'a> Node<'a> {
         let busy = self.spec.traffic == Traffic::Saturate;
         self.stamp.counter += 1;
         Some(Transmission {
-            sender: self.index,
             start,
             seal: self.spec.key.map(|key| (key, self.stamp)),
             header: at(turn.start)
@@ -175,10 +174,11 @@ impl<'a> Node<'a> {
     }
 
     /// Hands the MAC what a receiver would make of one edge of a transmission.
-    pub(super) fn hear(&mut self, heard: &Transmission, edge: Edge, path: &Path, quality: Quality) {
+    pub(super) fn hear(&mut self, quality: &Heard) {
+let Heard { transmission: heard, edge, path, .. } = *quality;
         let gain = f64::from(self.spec.mac.airtime.pulse) / 512.0;
-        let energy = gain * (quality.pulse_db * (std::f64::consts::LN_10 / 10.0)).exp();
-        if energy < 10f64.powf(PULSE_THRESHOLD_DB / 10.0) {
+        let energy = gain * power(quality.pulse_db);
+        if self.mac.is_none() || energy < power(PULSE_THRESHOLD_DB) {
             return;
         }
         let offset_s = match (edge, &heard.end_pulse) {
