@@ -172,6 +172,11 @@ impl Neighbor {
         (self.answer, self.unanswered, self.knows_our_slot) = (None, (0.0, 0), false);
     }
 
+    /// Stops holding it against the neighbour that it has not answered.
+    pub(crate) fn forget_silence(&mut self) {
+        self.unanswered = (0.0, 0);
+    }
+
     pub(crate) fn note_hello(&mut self) {
         self.unanswered.1 = self.unanswered.1.saturating_add(1);
     }

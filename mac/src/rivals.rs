@@ -42,8 +42,8 @@ impl Rival {
 pub(crate) struct Rivals {
     /// Sorted by name.
     all: Vec<Rival>,
-/// Their names alone, which are quicker to search.
-names: Vec<Name>,
+    /// Their names alone, which are quicker to search.
+    names: Vec<Name>,
     /// The neighbours that keep all their neighbours apart, and [`OWN_BIT`] if this node does.
     relays: u64,
     /// Whether this node is a cluster head.
@@ -56,7 +56,11 @@ names: Vec<Name>,
 impl Rivals {
     /// Where `name` is, or would be inserted. Counting needs no branch that could be mispredicted.
     fn place(&self, name: Name) -> (usize, bool) {
-        let index = self.names.iter().map(|&known| u32::from(known < name)).sum::<u32>() as usize;
+        let index = self
+            .names
+            .iter()
+            .map(|&known| u32::from(known < name))
+            .sum::<u32>() as usize;
         (index, self.names.get(index) == Some(&name))
     }
 
@@ -66,7 +70,13 @@ impl Rivals {
             if self.all.len() == MAX_RIVALS {
                 return None;
             }
-            self.all.insert(index, Rival { name, ..Rival::default() });
+            self.all.insert(
+                index,
+                Rival {
+                    name,
+                    ..Rival::default()
+                },
+            );
             self.names.insert(index, name);
         }
         self.all.get_mut(index)
@@ -147,9 +157,9 @@ impl Rivals {
             }
         }
         if self.all.iter().any(|rival| rival.via == 0) {
-self.all.retain(|rival| rival.via != 0);
-self.names = self.all.iter().map(|rival| rival.name).collect();
-}
+            self.all.retain(|rival| rival.via != 0);
+            self.names = self.all.iter().map(|rival| rival.name).collect();
+        }
     }
 
     pub(crate) fn shift(&mut self, by: u32) {

@@ -40,6 +40,8 @@ pub(crate) struct Sync {
     /// Whether the node has a time: its own, or one that it heard.
     pub(crate) running: bool,
     pub(crate) timebase: u16,
+    /// The node has no slot, so it cannot range.
+    pub(crate) mute: bool,
     /// The neighbour whose clock is being copied, and for how many frames it has been.
     parent: Option<(Name, u32)>,
     /// Whether a neighbour agrees.
@@ -57,6 +59,7 @@ impl Sync {
         Self {
             clock: Clock::new(now, config.frame),
             running: false,
+            mute: true,
             timebase,
             parent: None,
             backed: false,
@@ -221,6 +224,7 @@ impl Sync {
             return None;
         }
         self.check_rate(now, neighbors, config)
+            .or_else(|| self.rejoin(now, neighbors, config))
             .or_else(|| self.follow(now, neighbors, config))
             .or_else(|| self.average(now, neighbors, config))
     }
@@ -246,7 +250,7 @@ impl Sync {
             if (outvoted && self.out_of_step > 1) || tied {
                 self.clock.correct(now, 0.0, rate);
             }
-        } else if own.abs() > RATE_TOLERANCE && self.parent.is_none() && !config.listen_only {
+        } else if own.abs() > RATE_TOLERANCE && self.parent.is_none() && !self.mute {
             // If most oscillators here find the network's rate as wrong as ours does, a faulty node
             // founded it. A new timebase one frame ahead replaces it.
             let agree = peers()
@@ -264,6 +268,29 @@ impl Sync {
         None
     }
 
+    /// A node without a slot cannot bring others to its time, so if none has that it takes theirs.
+    fn rejoin(&mut self, now: LocalTime, neighbors: &[Neighbor], config: &Config) -> Option<Jump> {
+        let members = || {
+            neighbors
+                .iter()
+                .filter(|n| n.is_kin(config) && !n.claim.hold.is_empty())
+        };
+        if !self.mute || members().any(|n| n.clock.reading.timebase == self.timebase) {
+            return None;
+        }
+        let member = members().find(|n| n.clock.track.is_sound() || n.clock.reading.doubt > 0)?;
+        let restarted = member.clock.offset(&self.clock, now) < -1.0;
+        if restarted && !config.listen_only {
+            return None;
+        }
+        let jump = self.adopt(member.name, &member.clock, now, config);
+        if restarted {
+            // The network that a listener followed is gone, and this is another clock.
+            self.clock.shown = self.clock.at(now);
+        }
+        Some(jump)
+    }
+
     /// Copies the parent's clock until the link to it is measured well enough to couple both ways.
     fn follow(&mut self, now: LocalTime, neighbors: &[Neighbor], config: &Config) -> Option<Jump> {
         let (name, age) = self.parent.take()?;
@@ -272,8 +299,8 @@ impl Sync {
             return None;
         }
         let ready = peer.range.count >= 2 && peer.track.count >= 5 && !peer.reading.following;
-        if config.listen_only || (!ready && age < MAX_FOLLOW) {
-            self.parent = Some((name, age.saturating_add(1)));
+        if self.mute || (!ready && age < MAX_FOLLOW) {
+            self.parent = Some((name, age + u32::from(!self.mute)));
         }
         // A parent whose track has just broken may be the one whose clock jumped.
         let frames = if peer.track.is_sound() {
@@ -281,7 +308,7 @@ impl Sync {
         } else {
             0.0
         };
-        self.backed = peer.track.is_sound() && (config.listen_only || peer.range.count > 0);
+        self.backed = peer.track.is_sound() && (self.mute || peer.range.count > 0);
         self.note_error((frames * config.frame).powi(2));
         Some(Jump {
             frames,
@@ -341,12 +368,13 @@ impl Sync {
             }
         }
         self.backed = agreeing > 0;
-        if config.listen_only {
-            // It cannot range, so it copies the nearest node that it can track.
+        if self.mute {
+            // It copies the strongest member that it can track.
             let sound = neighbors
                 .iter()
                 .filter(|n| n.is_kin(config) && n.clock.track.is_sound());
-            let sound = sound.filter(|n| n.clock.reading.timebase == self.timebase);
+            let sound = sound
+                .filter(|n| n.clock.reading.timebase == self.timebase && !n.claim.hold.is_empty());
             self.parent = sound
                 .max_by(|a, b| a.snr_db.total_cmp(&b.snr_db))
                 .map(|n| (n.name, 0));

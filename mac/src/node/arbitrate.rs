@@ -30,6 +30,8 @@ pub(super) struct OwnVerdict {
     /// When it found its surroundings in order and gave notice that it will take data.
     pub(super) ready_since: Option<f64>,
     takes_data: bool,
+    /// When it last had no neighbour.
+    alone: f64,
     /// It keeps all its neighbours apart.
     pub(super) relays: bool,
     /// The node that it names as its cluster head.
@@ -108,7 +110,7 @@ impl Mac {
         };
         self.neighbors
             .iter()
-            .any(|n| recent(n) && n.is_kin(&self.config))
+            .any(|n| recent(n) && n.is_kin(&self.config) && !n.is_deaf())
     }
 
     /// Whether this node has to keep two of its neighbours apart.
@@ -129,6 +131,9 @@ impl Mac {
 
     /// Whether the node takes data. It starts to once it and all that it hears know each other.
     fn review_readiness(&mut self, time: NetworkTime) -> bool {
+        if self.neighbors.is_empty() {
+            (self.verdict.ready_since, self.verdict.alone) = (None, self.now);
+        }
         let ready = &mut self.verdict.ready_since;
         if self.verdict.takes_data && ready.is_some() {
             return true;
@@ -138,7 +143,7 @@ impl Mac {
         let seated_for = if self.claim.hold.is_empty() {
             0.0
         } else {
-            self.now - self.since
+            self.now - self.since.max(self.verdict.alone)
         };
         let in_order = (quiet || seated_for > NOISY_PROBATION) && seated_for > PROBATION;
         if in_order && f64::from(time.frame()) > FOUND.end + 1.0 {

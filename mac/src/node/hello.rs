@@ -40,7 +40,8 @@ impl Mac {
         );
         let missing = |n: &&Neighbor| {
             let drowned = self.is_deafened_by(n);
-            !n.claim.hold.is_empty()
+            !self.wish.span.is_empty()
+                && !n.claim.hold.is_empty()
                 && !n.is_deaf()
                 && (n.misses_us() || drowned || (!seated && n.is_unasked()))
         };
@@ -57,7 +58,7 @@ impl Mac {
             .map_or(f64::INFINITY, |last| self.now - last);
         let due = match self.state {
             State::Member => false,
-            _ if self.wish.span.is_empty() => !self.claim.wish.is_empty() || waited > TIMEOUT,
+            _ if self.wish.span.is_empty() => !self.claim.wish.is_empty(),
             _ => self.claim.wish.is_empty() || self.wants_hush() || waited > LEASE - 3.0,
         };
         stranger
@@ -96,6 +97,7 @@ impl Mac {
         // has come up between them. Deaf neighbours get a new chance the same way.
         let unsure = self.rivals.any_hidden() || self.neighbors.iter().any(Neighbor::is_deaf);
         let idle = unsure
+            && self.state == State::Member
             && self.neighbors.iter().all(|n| n.off_time.is_none())
             && self.rng.random_ratio(1, IDLE_FRAMES);
         let ahead = ahead.or(idle.then_some(0.0))?;

@@ -122,6 +122,19 @@ impl Mac {
         if self.rivals.conflicting().count() + 1 >= self.geometry.capacity() {
             return None;
         }
+        if self.neighbors.is_empty() && self.rng.random_bool(0.75) {
+            // All that is known of the air is that a gap follows an END pulse.
+            let end = self
+                .strays
+                .heeded(self.now)
+                .find(|&(edge, _)| edge == Edge::End);
+            if let Some((_, end)) = end {
+                return Some(Span {
+                    start: steps(frames(end) + self.geometry.pulse + self.geometry.guard),
+                    len,
+                });
+            }
+        }
         let everywhere = Span {
             start: steps(self.rng.random()),
             len: GRID.wrapping_neg(),
@@ -160,6 +173,7 @@ impl Mac {
     pub(super) fn wants_hush(&self) -> bool {
         let fading = |n: &Neighbor| n.slot_heard.is_some_and(|heard| self.now - heard > 3.0);
         self.state != State::Member
+            && !self.wish.span.is_empty()
             && (self
                 .strays
                 .heeded(self.now)
@@ -169,14 +183,21 @@ impl Mac {
 
     /// The update of a node that has no slot.
     fn ask(&mut self) {
-        let refused = self
+        let seated = self
             .neighbors
             .iter()
-            .any(|n| n.answer.is_some_and(|answer| answer.refused));
+            .filter(|n| !n.claim.hold.is_empty())
+            .count();
+        let refused = seated >= self.geometry.capacity()
+            || self
+                .neighbors
+                .iter()
+                .any(|n| n.answer_at(self.now).is_some_and(|answer| answer.refused));
         if refused || !self.sync.running {
             self.wish.span = Span::EMPTY;
             if refused {
                 self.enter(State::FrameFull);
+                self.neighbors.iter_mut().for_each(Neighbor::forget_silence);
             }
             self.sync.running |=
                 self.now - self.since > STRANGER_WAIT || self.liveness.strangers.is_empty();
@@ -200,7 +221,11 @@ impl Mac {
         if self.is_cold() {
             let drowned =
                 self.neighbors.iter().any(Neighbor::misses_us) && self.rng.random_bool(0.4);
-            if drowned || (!answered && ignored >= 2.0) {
+            // Pulses without a single header are those of nodes that share air, and need to hear us.
+            let unnoticed = self.neighbors.is_empty()
+                && self.strays.heeded(self.now).next().is_some()
+                && self.rng.random_bool(0.15);
+            if drowned || unnoticed || (!answered && ignored >= 2.0) {
                 return match self.free_place() {
                     Some(span) => self.seat(span),
                     None => self.restart(State::Listening),
@@ -209,7 +234,13 @@ impl Mac {
             // Growing would leave less room for nodes that have yet to find a place.
             let crowded = self.strays.positions().next().is_some()
                 && self.neighbors.len() * 3 > self.geometry.capacity();
-            if (!answered || crowded) && self.now - self.since < 3.0 * TIMEOUT {
+            let alone = self.neighbors.is_empty() && self.strays.positions().next().is_none();
+            let patience = if alone {
+                FOUND.end - FOUND.start + 1.0
+            } else {
+                3.0 * TIMEOUT
+            };
+            if (!answered || crowded) && self.now - self.since < patience {
                 return;
             }
         } else if (!answered && self.neighbors.iter().any(Neighbor::has_forgotten_us))

@@ -253,7 +253,12 @@ impl Mac {
                 .clock
                 .update_range(sent.sample, echo, heard, self.config.sample_rate);
         }
-        if neighbor.is_deaf() && neighbor.is_kin(&self.config) {
+        // In a crowd, hellos fail for want of room.
+        let (hold, degree) = (neighbor.claim.hold, neighbor.degree.into());
+        if neighbor.is_deaf()
+            && neighbor.is_kin(&self.config)
+            && !self.geometry.is_crowded(hold, degree)
+        {
             self.warn(Event::OneWayLink(beacon.sender()));
         }
     }

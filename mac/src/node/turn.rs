@@ -142,6 +142,7 @@ impl Mac {
         while let Some(index) = self.neighbors.iter().position(|n| n.is_expired(self.now)) {
             self.drop_neighbor(index, Event::NeighborLost);
         }
+        self.sync.mute = self.claim.hold.is_empty();
         if let Some(jump) = self.sync.steer(now, &mut self.neighbors, &self.config) {
             self.follow_jump(jump);
         }

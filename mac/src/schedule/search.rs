@@ -17,13 +17,16 @@ const AIM: f64 = 0.828;
 const NEAR_ENOUGH: f64 = 0.99;
 /// Starved frames after which the aim starts to fall, and by what factor a frame.
 const PATIENCE: u32 = 100;
-const RESIGNATION: f64 = 0.985;
+const RESIGNATION: f64 = 0.97;
+/// The same, without a rest between. In a large network trouble moves on, so trouble that stays is
+/// that of a small one in which there is no better order.
+const ENDURANCE: u32 = 45;
 /// Starved frames without progress that start a search.
 const STUCK: u32 = 4;
 /// Frames for which a node that has found a place is still quick to leave it.
 const ALERT: u32 = 8;
 /// The chance of looking in a frame, so that two nodes seldom take the same place at once.
-const LOOK: f64 = 0.7;
+const LOOK: f64 = 0.9;
 /// The cost of any overlap, on top of one for the whole of a slot, and the most noise added to it.
 const TOUCH: f64 = 0.3;
 const NOISE: f64 = 0.2;
@@ -34,6 +37,8 @@ const MEMORY: f64 = 0.95;
 pub(super) struct Search {
     /// Starved frames spent searching since the rivals last changed.
     spent: u32,
+    /// Those of them since it last had a rest.
+    run: u32,
     /// Starved frames in a row without progress, and the ratio that progress is measured from.
     stuck: (u32, f64),
     /// Frames until the search counts as over.
@@ -65,7 +70,7 @@ impl Obstacle {
 impl Search {
     /// Restores the aim, after the rivals have changed.
     pub(super) fn renew(&mut self) {
-        (self.spent, self.stuck) = (0, (0, 0.0));
+        (self.spent, self.run, self.stuck) = (0, 0, (0, 0.0));
     }
 
     /// Whether the node is starved and looking.
@@ -95,7 +100,9 @@ impl Search {
         if self.stuck.0 < STUCK && self.alert == 0 && !around.unrest {
             return None;
         }
-        (self.alert, self.spent) = (ALERT, self.spent + 1);
+        self.run = if self.alert == 0 { 1 } else { self.run + 1 };
+        self.spent = (self.spent + 1).max(if self.run > ENDURANCE { PATIENCE } else { 0 });
+        self.alert = ALERT;
         let centre = (!just_moved && rng.random_bool(LOOK))
             .then(|| self.look(aim, around, rng))
             .flatten();

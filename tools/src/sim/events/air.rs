@@ -75,16 +75,25 @@ pub(super) fn power(db: f64) -> f64 {
 
 impl<'a> Antenna<'a> {
     pub(super) fn new(hidden_nodes: bool) -> Self {
-        Self { incoming: Vec::new(), jammer: 0.0, hidden_nodes, due: Vec::new() }
+        Self {
+            incoming: Vec::new(),
+            jammer: 0.0,
+            hidden_nodes,
+            due: Vec::new(),
+        }
     }
 
     /// Notes a transmission that will come over `path`, or one of the antenna's own.
     pub(super) fn add(&mut self, transmission: &Rc<Transmission>, path: Option<&'a Path>) {
         let delay_s = path.map_or(0.0, |path| path.delay_s);
-        let over = |air: Option<&Range<f64>>| path.and(air).map_or(f64::INFINITY, |air| air.end + delay_s);
+        let over =
+            |air: Option<&Range<f64>>| path.and(air).map_or(f64::INFINITY, |air| air.end + delay_s);
         self.incoming.push(Incoming {
             time: transmission.header.start + delay_s..transmission.end() + delay_s,
-            due: [over(Some(&transmission.header)), over(transmission.end_pulse.as_ref())],
+            due: [
+                over(Some(&transmission.header)),
+                over(transmission.end_pulse.as_ref()),
+            ],
             path,
             transmission: Rc::clone(transmission),
         });
@@ -92,8 +101,14 @@ impl<'a> Antenna<'a> {
 
     /// Ends the antenna's own transmissions.
     pub(super) fn cut(&self, time_s: f64) {
-        for own in self.incoming.iter().filter(|incoming| incoming.path.is_none()) {
-            own.transmission.cut.set(own.transmission.cut.get().min(time_s));
+        for own in self
+            .incoming
+            .iter()
+            .filter(|incoming| incoming.path.is_none())
+        {
+            own.transmission
+                .cut
+                .set(own.transmission.cut.get().min(time_s));
         }
     }
 
@@ -108,7 +123,8 @@ impl<'a> Antenna<'a> {
         for (index, incoming) in self.incoming.iter_mut().enumerate() {
             for (due, edge) in incoming.due.iter_mut().zip([Edge::Start, Edge::End]) {
                 if *due <= now_s {
-                    self.due.push((std::mem::replace(due, f64::INFINITY), index, edge));
+                    self.due
+                        .push((std::mem::replace(due, f64::INFINITY), index, edge));
                 } else if due.is_finite() {
                     needed_from = needed_from.min(incoming.time.start);
                 }
@@ -116,9 +132,12 @@ impl<'a> Antenna<'a> {
         }
         self.due.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         for &(_, index, edge) in &self.due {
-            self.receive(&self.incoming[index], edge).into_iter().for_each(&mut hear);
+            self.receive(&self.incoming[index], edge)
+                .into_iter()
+                .for_each(&mut hear);
         }
-        self.incoming.retain(|incoming| incoming.time.end > needed_from);
+        self.incoming
+            .retain(|incoming| incoming.time.end > needed_from);
     }
 
     /// Anything that touches a pulse or a header counts against all of it.
@@ -136,9 +155,12 @@ impl<'a> Antenna<'a> {
                     && start < other.time.end
                     && !std::ptr::eq(*other, wanted)
                     && (self.hidden_nodes || other.path.is_none())
-                    && other.transmission.sounds_in(start - delay_s()..end - delay_s())
+                    && other
+                        .transmission
+                        .sounds_in(start - delay_s()..end - delay_s())
             });
-            let powers = others.map(|other| other.path.map_or(f64::INFINITY, |path| power(path.snr_db)));
+            let powers =
+                others.map(|other| other.path.map_or(f64::INFINITY, |path| power(path.snr_db)));
             match self.jammer + powers.sum::<f64>() {
                 _ if sent.start + len_s > transmission.cut.get() => f64::NEG_INFINITY,
                 0.0 => path.snr_db,
@@ -146,7 +168,17 @@ impl<'a> Antenna<'a> {
             }
         };
         let header_db = sinr_db(sent.end - sent.start);
-        let pulse_db = if header_db == path.snr_db { header_db } else { sinr_db(transmission.pulse_s) };
-        Some(Heard { transmission, edge, path, pulse_db, header_db })
+        let pulse_db = if header_db == path.snr_db {
+            header_db
+        } else {
+            sinr_db(transmission.pulse_s)
+        };
+        Some(Heard {
+            transmission,
+            edge,
+            path,
+            pulse_db,
+            header_db,
+        })
     }
 }

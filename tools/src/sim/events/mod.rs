@@ -33,10 +33,13 @@ struct World<'a> {
 
 /// Plays out `scenario` and tells `meter` what happened.
 pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> {
-    let antenna = |node: &crate::scenario::Node| Antenna::new(node.mac.conflicts != Conflicts::Heard);
+    let antenna =
+        |node: &crate::scenario::Node| Antenna::new(node.mac.conflicts != Conflicts::Heard);
     let mut world = World {
         scenario,
-        nodes: (0..scenario.nodes.len()).map(|index| Node::new(scenario, index)).collect(),
+        nodes: (0..scenario.nodes.len())
+            .map(|index| Node::new(scenario, index))
+            .collect(),
         antennas: scenario.nodes.iter().map(antenna).collect(),
         agenda: BinaryHeap::new(),
     };

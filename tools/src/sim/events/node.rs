@@ -175,7 +175,12 @@ impl<'a> Node<'a> {
 
     /// Hands the MAC what a receiver would make of one edge of a transmission.
     pub(super) fn hear(&mut self, quality: &Heard) {
-let Heard { transmission: heard, edge, path, .. } = *quality;
+        let Heard {
+            transmission: heard,
+            edge,
+            path,
+            ..
+        } = *quality;
         let gain = f64::from(self.spec.mac.airtime.pulse) / 512.0;
         let energy = gain * power(quality.pulse_db);
         if self.mac.is_none() || energy < power(PULSE_THRESHOLD_DB) {

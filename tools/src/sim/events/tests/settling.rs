@@ -1,0 +1,93 @@
+//! How soon the schedule follows a change.
+
+use super::{CLOCKS, assert_share, play, seeds, settled_after, show, worst};
+
+const JOIN: &str = "node = [{ id = 3, start = \"12s\" }]";
+const DEMAND: &str = "change = [{ at = \"12s\", node = 3, demand = 40 }]";
+const LEAVE: &str = "change = [{ at = \"12s\", node = 3, power = \"leave\" }]";
+const DIE: &str = "change = [{ at = \"12s\", node = 3, power = \"off\" }]";
+
+/// Checks how soon a clique reaches the paper's fixed point after a change at frame 120.
+fn clique_settles(nodes: u32, runs: u64, within: f64) {
+    // Each change with what it adds to the sum of demand and delta.
+    for (name, change, added) in [
+        ("join", JOIN, 0),
+        ("demand", DEMAND, 20),
+        ("leave", LEAVE, -21),
+        ("death", DIE, -21),
+    ] {
+        let text = format!(
+            "frames = 200\n{CLOCKS}topology = {{ kind = \"clique\", nodes = {nodes} }}\n{change}"
+        );
+        let runs = seeds(runs, |seed| play(&text, seed).1);
+        for run in &runs {
+            assert_share(run, 0, 20.0 / (f64::from(nodes) * 21.0 + f64::from(added)));
+            assert_eq!(run.data_collisions, 0);
+        }
+        assert!(
+            worst(
+                &format!("{nodes} nodes, {name}, frames"),
+                runs.iter().map(|run| settled_after(run, 120))
+            ) <= within
+        );
+    }
+}
+
+#[test]
+fn sixteen_nodes_settle_in_15_frames() {
+    clique_settles(16, 3, 15.0);
+}
+
+#[test]
+fn thirty_two_nodes_settle_in_30_frames() {
+    clique_settles(32, 1, 30.0);
+}
+
+#[test]
+fn sixteen_nodes_switched_on_together_hold_slots_within_50_frames() {
+    let text = format!("frames = 80\n{CLOCKS}topology = {{ kind = \"clique\", nodes = 16 }}");
+    let runs = seeds(10, |seed| play(&text, seed).1);
+    runs.iter()
+        .for_each(|run| assert_share(run, 15, 20.0 / (16.0 * 21.0)));
+    assert!(
+        worst(
+            "16 nodes from cold, frames",
+            runs.iter().map(|run| settled_after(run, 0))
+        ) <= 50.0
+    );
+}
+
+/// The median frames that each law takes to settle after node 3 joins a settled network.
+fn both_laws(name: &str, topology: &str, conflicts: &str) -> [f64; 2] {
+    [("fast", 200, 400), ("paper", 1500, 4000)].map(|(law, join, frames)| {
+        let schedule = format!("schedule = {{ law = \"{law}\", conflicts = \"{conflicts}\" }}");
+        let late = format!("node = [{{ id = 3, start = \"{}s\" }}]", join / 10);
+        let text = format!("frames = {frames}\n{CLOCKS}{schedule}\ntopology = {topology}\n{late}");
+        let frames = show(
+            &format!("{name}, {law} law, frames"),
+            seeds(3, |seed| settled_after(&play(&text, seed).1, join)),
+        );
+        frames[frames.len() / 2]
+    })
+}
+
+#[test]
+fn several_cliques_settle_ten_times_faster_than_under_the_papers_law() {
+    let two = "{ kind = \"cliques\", cliques = [[1, 2, 3, 4, 5, 6, 7, 8], [8, 9, 10, 11, 12]] }";
+    let three =
+        "{ kind = \"cliques\", cliques = [[1, 2, 3, 4, 5, 6], [6, 7, 8, 9], [9, 10, 11, 12]] }";
+    for (name, topology, conflicts) in [
+        ("two cliques", two, "heard"),
+        ("three cliques", three, "two-hop"),
+    ] {
+        let [fast, paper] = both_laws(name, topology, conflicts);
+        assert!(paper >= 10.0 * fast, "{name}: {fast} against {paper}");
+    }
+}
+
+#[test]
+#[ignore = "gives a figure for the manual"]
+fn the_papers_law_takes_hundreds_of_frames_in_a_clique_of_sixteen() {
+    let [_, paper] = both_laws("16 nodes", "{ kind = \"clique\", nodes = 16 }", "two-hop");
+    assert!((200.0..2000.0).contains(&paper));
+}
