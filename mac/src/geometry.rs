@@ -55,9 +55,9 @@ impl Geometry {
         }
     }
 
-    /// The most nodes that can share one frame, with room left for slots to shuffle.
+    /// The most nodes that can share one frame, with room in each slot for a little data.
     pub(crate) fn capacity(&self) -> usize {
-        (0.85 / (self.min_slot + self.guard)) as usize
+        (1.0 / (1.5 * self.min_slot + self.guard)) as usize
     }
 
     /// Whether a slot is one of so many short ones that hardly a window misses every beacon.

@@ -153,14 +153,14 @@ fn nodes_that_do_not_fit_wait_and_say_why() {
             .iter()
             .filter(|node| node.state == "frame-full")
             .collect();
-        assert_eq!(waiting.len(), 5);
+        assert_eq!(waiting.len(), 6);
         assert!(
             waiting
                 .iter()
                 .all(|node| node.share == 0.0 && warned(&run, node.id, "no room"))
         );
         let members = (0..12).filter(|&index| run.nodes[index].state == "member");
-        members.for_each(|index| assert_share(&run, index, 20.0 / (7.0 * 21.0)));
+        members.for_each(|index| assert_share(&run, index, 20.0 / (6.0 * 21.0)));
     }
 }
 
