@@ -130,7 +130,8 @@ impl Reporter {
     }
 
     pub(super) fn report(&self, engine: &Engine, radio: &dyn Radio, net: &Net) -> Report {
-        let snapshot = engine.snapshot();
+        let mut snapshot = engine.snapshot();
+        snapshot.neighbors.sort_by_key(|neighbor| neighbor.id);
         let status = &snapshot.status;
         let mark = &self.marks[0];
         let load =

@@ -15,6 +15,9 @@ const FRAME_S: f64 = 0.1;
 /// A held node stops less than one read short of the air's time.
 const LONGEST_READ_S: f64 = 0.0025;
 
+/// Its sender, and its span in true seconds.
+type DataBurst = (u16, Range<f64>);
+
 pub(crate) struct Air {
     dir: TempDir,
     settings: LoopbackConfig,
@@ -22,7 +25,7 @@ pub(crate) struct Air {
     last_start: BTreeMap<u16, f64>,
     /// From each node's last START to the END after it, in frames.
     shares: BTreeMap<u16, f64>,
-    data: Vec<(u16, Range<f64>)>,
+    data: Vec<DataBurst>,
 }
 
 impl Air {
@@ -93,7 +96,7 @@ impl Air {
     }
 
     /// How many data bursts were radiated, and the pairs that overlap.
-    pub(crate) fn collisions(&mut self) -> (usize, Vec<[(u16, Range<f64>); 2]>) {
+    pub(crate) fn collisions(&mut self) -> (usize, Vec<[DataBurst; 2]>) {
         self.data.sort_by(|a, b| a.1.start.total_cmp(&b.1.start));
         // If any two overlap, so do two that start one after the other. A node's own bursts abut.
         let pairs = self

@@ -54,7 +54,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         view::frame(&report, FRAME_CELLS),
         view::neighbors(&report),
         view::stages(&report),
-        (args.counters.then(|| view::counters(&report))).unwrap_or_default(),
+        match args.counters {
+            true => view::counters(&report),
+            false => String::new(),
+        },
         view::verdict(&report),
     ];
     let shown: Vec<String> = sections.into_iter().filter(|s| !s.is_empty()).collect();
