@@ -9,6 +9,8 @@ pub const BUSY_DEMAND: u16 = 100;
 const LEVELS: [u16; 3] = [IDLE_DEMAND, 20, BUSY_DEMAND];
 
 const TURNS_TO_RISE: u32 = 2;
+/// A backlog of this many slots outlasts the rescheduling, so there is no need to watch it first.
+const FLOOD_SLOTS: f64 = 4.0;
 const TURNS_TO_FALL: u32 = 20;
 /// The turns that the schedule is given to follow a rise.
 const TURNS_TO_SETTLE: u32 = 5;
@@ -35,7 +37,8 @@ impl AutoDemand {
         // A closed gate says nothing of the slot's size, so assume a small one.
         let load = need / room.max(frame / 50.0);
 
-        if self.short_turns == TURNS_TO_RISE && self.settling_turns == 0 {
+        let is_short = self.short_turns == TURNS_TO_RISE || (room > 0.0 && load >= FLOOD_SLOTS);
+        if is_short && self.settling_turns == 0 {
             // With no room at all even a small need must raise the demand, but only by one step.
             let level = self.level_for(2.0 * load).max(1);
             if level > self.level {

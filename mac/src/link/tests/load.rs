@@ -83,11 +83,11 @@ fn demands(frames: usize, mut offer: impl FnMut(usize, &mut Air)) -> Vec<u16> {
 #[test]
 fn demand_rises_in_one_step_and_falls_in_one() {
     let mut levels = demands(160, |frame, air| {
-        while frame < 100 && air.links[0].backlog(1) < 150_000 {
+        while (5..100).contains(&frame) && air.links[0].backlog(1) < 150_000 {
             air.offer(0, 1, 1500);
         }
     });
-    assert_eq!(levels[2], 100);
+    assert_eq!(levels[4..6], [IDLE_DEMAND, 100]);
     levels.dedup();
     assert_eq!(levels, [IDLE_DEMAND, 100, IDLE_DEMAND]);
 }

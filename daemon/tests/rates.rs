@@ -1,0 +1,124 @@
+//! Rate adaptation over the real modem and the channel model, against the best fixed rate.
+
+use std::sync::Arc;
+
+use lampyr_dsp::Sample;
+use lampyr_dsp::channel::{FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime};
+use lampyr_dsp::modem::{self, Demodulator, Mcs, Modulator};
+use lampyr_mac::link::{Link, LinkConfig, Rate};
+use lampyr_mac::{Airtime, Config, LocalTime};
+
+const RATE: f64 = 2e6;
+const FRAME: i64 = 200_000;
+const FRAMES: i64 = 80;
+/// The data part of a slot among four.
+const ROOM: usize = 42_000;
+const SILENCE: usize = 256;
+
+/// One path, used in both directions. Silence is skipped, so it keeps its own time.
+struct Channel {
+    path: Propagation,
+    mixer: Mixer,
+    modulator: Modulator,
+    demodulator: Demodulator,
+    next: i64,
+}
+
+impl Channel {
+    /// What arrives of a burst, with its SNR.
+    fn carry(&mut self, mcs: Mcs, bytes: &[u8]) -> Option<(Vec<u8>, f64)> {
+        let mut samples = Vec::new();
+        self.modulator.modulate(mcs, bytes, &mut samples);
+        let mut heard = vec![Sample::ZERO; samples.len() + 2 * SILENCE];
+        let emission = self.mixer.emit(self.next + SILENCE as i64, samples);
+        self.mixer.add(&Arc::new(emission), &self.path);
+        self.mixer.render(self.next, &mut heard);
+        self.next += heard.len() as i64;
+        let mut bytes = Vec::new();
+        let info = self
+            .demodulator
+            .demodulate(&heard[SILENCE..], 0.0, &mut bytes);
+        Some((bytes, info.ok()?.snr_db.into()))
+    }
+}
+
+/// The bytes that node 0 gets to node 1, from their first meeting on.
+fn delivered(path: &Propagation, fixed_rate: Option<usize>) -> f64 {
+    let clock = Oscillator::new(OscillatorSpec::tcxo(0.0), RATE, TrueTime::ZERO, 1);
+    let mut channel = Channel {
+        path: path.clone(),
+        mixer: Mixer::new(clock, FrontEnd::new(915e6), 1),
+        modulator: Modulator::new(),
+        demodulator: Demodulator::new(),
+        next: 0,
+    };
+    let mut links = [0, 1].map(|id| {
+        let rate = |mcs: &Mcs| Rate::new(mcs.bits_per_sample(), mcs.threshold_db().into());
+        let node = Config::new(id, RATE, Airtime::new(512, 400, 24.0));
+        let mut config = LinkConfig::new(&node, Mcs::ALL.iter().map(rate).collect());
+        config.fixed_rate = fixed_rate.filter(|_| id == 0);
+        Link::new(config, id.into())
+    });
+    let mut burst = Vec::new();
+    for turn in 0..2 * FRAMES {
+        let (this, other) = (turn as usize % 2, 1 - turn as usize % 2);
+        let now = LocalTime::from_sample(turn * FRAME / 2);
+        if let Some((_, snr_db)) = channel.carry(Mcs::LOWEST, &[turn as u8; 60]) {
+            links[other].handle_beacon(this as u16, snr_db);
+        }
+        while links[0].backlog(1) < 24_000 && links[0].send(now, 1, vec![turn as u8; 1500]).is_ok()
+        {
+        }
+        links[this].begin_turn(now, ROOM, [other as u16]);
+        let mut room = ROOM;
+        while let Some(rate) = links[this].poll_burst(
+            now,
+            |rate| modem::capacity(Mcs::ALL[rate], room),
+            &mut burst,
+        ) {
+            room -= modem::burst_len(Mcs::ALL[rate], burst.len());
+            if let Some((bytes, snr_db)) = channel.carry(Mcs::ALL[rate], &burst) {
+                links[other].handle_burst(&bytes, snr_db).unwrap();
+                while links[other].poll_packet().is_some() {}
+            }
+        }
+    }
+    links[1].counters().bytes_received as f64
+}
+
+fn share_of_best_fixed(path: &Propagation) -> f64 {
+    // Down from the fastest rate, until even a perfect link could do no better.
+    let mut best = 0.0;
+    for (index, mcs) in Mcs::ALL.iter().enumerate().rev() {
+        if FRAMES as f64 * ROOM as f64 * mcs.bits_per_sample() / 8.0 > best {
+            best = delivered(path, Some(index)).max(best);
+        }
+    }
+    delivered(path, None) / best
+}
+
+fn sweep(name: &str, snrs_db: impl Iterator<Item = u8>, path: impl Fn(f64) -> Propagation) {
+    let shares = snrs_db.map(|snr_db| {
+        let share = share_of_best_fixed(&path(snr_db.into()));
+        println!(
+            "{name}, {snr_db} dB: {:.1}% of the best fixed rate",
+            100.0 * share
+        );
+        share
+    });
+    assert!(shares.fold(1.0, f64::min) >= 0.85);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn in_noise() {
+    sweep("noise", 1..=22, |snr_db| Propagation::new(0.0, snr_db));
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn with_a_strong_echo() {
+    sweep("echo", (4..=28).step_by(3), |snr_db| {
+        Propagation::new(0.0, snr_db).with_echo(1.5e-6, -3.0, 1.0)
+    });
+}
