@@ -35,6 +35,8 @@ use crate::config::Demand;
 const TICK: u32 = 1024;
 /// No header or data burst is longer. This bounds the samples that a receiver must hold.
 const MAX_BURST_SAMPLES: usize = 32_768;
+/// Indexes this far from zero leave room for all arithmetic on them.
+const MAX_INDEX: u64 = 1 << 61;
 const MAX_OBSERVATIONS: usize = 8192;
 
 /// One node.
@@ -65,6 +67,11 @@ impl Engine {
         keyring: Option<Keyring>,
         first_sample: i64,
     ) -> Result<Self, ConfigError> {
+        if first_sample.unsigned_abs() > MAX_INDEX {
+            let reason =
+                format!("its clock reads {first_sample} samples, past 2^61; reset that clock");
+            return Err(ConfigError::new("radio", reason));
+        }
         let shape = config.pulse_shape()?;
         let mac = config.mac_config(keyring.is_some())?;
         let own_tag = config.radio.transmit.then(|| tag::of_data(config.id));
@@ -87,8 +94,11 @@ impl Engine {
     }
 
     /// Takes the samples with indexes `start..`. Indexes that were skipped are samples that were
-    /// lost, and those that have come before are ignored.
+    /// lost, and those that have come before, or lie past 2^61, are ignored.
     pub fn receive(&mut self, start: i64, samples: &[Sample]) {
+        if start.unsigned_abs() > MAX_INDEX {
+            return;
+        }
         let now = self.now();
         if start > now {
             let len = start.abs_diff(now);

@@ -69,7 +69,7 @@ fn broken_samples_and_indexes_cost_only_the_bursts_that_they_hit() {
     }
     let mut listener = config(9);
     listener.radio.transmit = false;
-    let first = i64::MAX / 4;
+    let first = 1 << 60;
     let mut engine = Engine::new(listener, None, first).unwrap();
     for (index, block) in (0..).zip(tape.chunks(50_000)) {
         if index % 7 != 6 {
@@ -77,6 +77,7 @@ fn broken_samples_and_indexes_cost_only_the_bursts_that_they_hit() {
             engine.receive(first + index * 50_000 - 1000, block);
         }
     }
+    engine.receive(i64::MAX - 1, &tape);
     engine.flush();
     let counters = engine.counters();
     assert_eq!(
