@@ -1,1 +1,0 @@
-//! Whole networks on IQ samples.
