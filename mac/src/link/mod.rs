@@ -12,6 +12,7 @@ mod receiver;
 mod sender;
 #[cfg(test)]
 mod tests;
+mod timeout;
 mod wire;
 
 use std::collections::BTreeMap;

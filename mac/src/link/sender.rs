@@ -7,16 +7,13 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::queue::Queue;
 use super::rate::RateControl;
+use super::timeout::Timeout;
 use super::wire::{self, Ack, Fragment, Section};
 use super::{BROADCAST, Counters, DropReason, WINDOW_PACKETS};
 use crate::{LocalTime, NodeId};
 
 /// How often a byte is sent before its packet is dropped.
 const MAX_TRIES: u8 = 10;
-/// A neighbour whose slot follows at once cannot acknowledge the end of a turn until a frame later.
-const ACK_TURNS: u32 = 2;
-/// Silence may mean that only the acknowledgement was lost; with new data to send, wait longer.
-const PATIENT_TURNS: u32 = 3;
 /// An acknowledgement can cover no more.
 const MAX_IN_FLIGHT: usize = 8 * wire::MAX_BITMAP;
 
@@ -60,7 +57,7 @@ pub(super) struct Sender {
     /// By packet and offset, so that what holds up the receiver goes first.
     waiting: BTreeMap<(u64, usize), Piece>,
     flights: VecDeque<Flight>,
-    acked_this_turn: bool,
+    timeout: Timeout,
     /// The receiver is waiting for packets that will not come, and must be told the floor.
     floor_due: bool,
 }
@@ -79,7 +76,7 @@ impl Sender {
             window_limit,
             waiting: BTreeMap::new(),
             flights: VecDeque::new(),
-            acked_this_turn: false,
+            timeout: Timeout::default(),
             floor_due: false,
         }
     }
@@ -155,10 +152,9 @@ impl Sender {
         if ack.stream != self.stream || !was_sent {
             return;
         }
-        self.acked_this_turn = true;
+        self.timeout.handle_ack(ack);
         rates.handle_report(ack.snr_db);
-        // The air does not reorder, so every section up to the newest has arrived or never will.
-        let is_decided = |flight: &mut Flight| ack.newest.wrapping_sub(flight.serial) < 0x8000;
+        let is_decided = |flight: &mut Flight| ack.has_passed(flight.serial);
         while let Some(flight) = self.flights.pop_front_if(is_decided) {
             match ack.covers(flight.serial) {
                 Some(arrived) => self.land(flight, arrived, rates, counters),
@@ -170,12 +166,13 @@ impl Sender {
 
     /// Ages the sections in flight, and gives up on those whose acknowledgement is overdue.
     pub(super) fn begin_turn(&mut self, rates: &mut RateControl, counters: &mut Counters) {
-        let patient = !std::mem::take(&mut self.acked_this_turn) && self.can_admit();
-        let limit = if patient { PATIENT_TURNS } else { ACK_TURNS };
+        // Silence may mean that only the acknowledgement was lost; with new data to send, wait longer.
+        let limit = self.timeout.begin_turn() + u32::from(self.can_admit());
         for flight in &mut self.flights {
             flight.turns += 1;
         }
         while let Some(flight) = self.flights.pop_front_if(|flight| flight.turns >= limit) {
+            self.timeout.handle_overdue(flight.serial);
             self.land(flight, false, rates, counters);
         }
     }

@@ -90,6 +90,11 @@ fn write_words(words: &[u16], out: &mut Vec<u8>) {
 }
 
 impl Ack<'_> {
+    /// Whether the section with this serial has arrived or never will: the air does not reorder.
+    pub(super) fn has_passed(&self, serial: u16) -> bool {
+        self.newest.wrapping_sub(serial) < 0x8000
+    }
+
     /// Whether the section with this serial arrived, if the acknowledgement says.
     pub(super) fn covers(&self, serial: u16) -> Option<bool> {
         match usize::from(self.newest.wrapping_sub(serial)).checked_sub(1) {

@@ -1,5 +1,7 @@
 //! Links joined by a model of the modem, taking turns in virtual time.
 
+use std::collections::VecDeque;
+
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -34,6 +36,9 @@ pub(super) fn numbered(number: u32, len: usize) -> Vec<u8> {
     head.chain(body).take(len.max(4)).collect()
 }
 
+/// A burst's sender, rate and bytes.
+type Sent = (usize, usize, Vec<u8>);
+
 pub(super) struct Air {
     pub links: Vec<Link>,
     pub received: Vec<Vec<Packet>>,
@@ -44,11 +49,14 @@ pub(super) struct Air {
     pub penalty_db: f64,
     /// The share of bursts lost whatever their rate.
     pub loss: f64,
+    /// The turns, of any node, that pass between making a burst and sending it.
+    pub lead_turns: usize,
     pub now: LocalTime,
     pub offered: u32,
     random: Xoshiro256PlusPlus,
     /// The end of the last turn, which its successor hears too late to answer in this frame.
-    late: Vec<(usize, usize, Vec<u8>)>,
+    late: Vec<Sent>,
+    leading: VecDeque<Vec<Sent>>,
 }
 
 impl Air {
@@ -62,10 +70,12 @@ impl Air {
             snr_db: 30.0,
             penalty_db: 0.0,
             loss: 0.0,
+            lead_turns: 0,
             now: LocalTime::default(),
             offered: 0,
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
             late: Vec::new(),
+            leading: VecDeque::new(),
         };
         air.run(2);
         air
@@ -156,8 +166,11 @@ impl Air {
         for (is_late, burst) in sent {
             if is_late { &mut self.late } else { &mut due }.push(burst);
         }
-        for (from, rate, burst) in due {
-            self.spread(from, rate, &burst);
+        self.leading.push_back(due);
+        while self.leading.len() > self.lead_turns {
+            for (from, rate, burst) in self.leading.pop_front().unwrap() {
+                self.spread(from, rate, &burst);
+            }
         }
         self.now = self.now.plus(FRAME as f64 / nodes as f64);
     }

@@ -38,6 +38,29 @@ fn a_clean_link_sends_nothing_twice_and_numbers_wrap() {
 }
 
 #[test]
+fn a_long_transmit_lead_is_learnt_and_not_taken_for_loss() {
+    for (lead_turns, packets) in [(1, 3), (1, 24), (2, 3), (2, 24), (4, 3), (4, 24)] {
+        let mut air = Air::new(2, 6);
+        // The small slot ends before the tail of the large one can be acknowledged.
+        (air.lead_turns, air.room[1]) = (lead_turns, 4000);
+        let mut run = |frames| {
+            for _ in 0..frames {
+                (0..packets).for_each(|_| air.offer(0, 1, 1500));
+                air.run(1);
+            }
+            let counters = air.links[0].counters();
+            (counters.retransmissions, counters.packets_sent)
+        };
+        let (learning, after) = (run(100), run(100));
+        assert_eq!(after.0, learning.0, "a lead of {lead_turns} turns");
+        assert!(
+            after.1 - learning.1 >= 99 * packets,
+            "{lead_turns}: {learning:?} {after:?}"
+        );
+    }
+}
+
+#[test]
 fn the_longest_packet_crosses_many_small_slots() {
     for to in [1, BROADCAST] {
         let mut air = Air::new(3, 3);
