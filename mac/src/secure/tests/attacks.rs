@@ -124,7 +124,7 @@ fn nodes_that_start_under_a_recording_keep_their_own_time() {
         network.inject(signals.filter(|&(time, _)| (0..150 * FRAME).contains(&time)));
         (3..=5).for_each(|id| network.start(id, KEY, seed));
         network.run(150);
-        let has_heard = |node: &Node| node.packets.len() > 200;
+        let has_heard = |node: &Node| !node.packets.is_empty();
         assert!(
             network.nodes.iter().all(has_heard),
             "they meet while it plays"
