@@ -36,6 +36,7 @@ pub(super) fn panel(view: &View) -> Result<Panel> {
         .collect();
     marks.sort_by(|a, b| a.start.total_cmp(&b.start));
     marks.truncate(MAX_MARKS);
+    attribute_pulses(&mut marks);
     let figure = Figure {
         view,
         excerpt,
@@ -43,7 +44,7 @@ pub(super) fn panel(view: &View) -> Result<Panel> {
     };
 
     let mut caption = format!(
-        "{} from {} on, as heard by {}. ▶ is a START pulse and ◀ an END; the bars between them are bursts.",
+        "{} from {} on, as heard by {}. ▶ is a START pulse and ◀ an END; the bars between them are bursts. Power is relative to the darkest colour.",
         si(whole.len() as f64 / excerpt.sample_rate, "s"),
         si(excerpt.start_s, "s"),
         shorten(&excerpt.receiver, 60)
@@ -67,6 +68,23 @@ pub(super) fn panel(view: &View) -> Result<Panel> {
         caption,
         body: overview.finish() + &body,
     })
+}
+
+/// A pulse does not name its sender, but a burst that adjoins it does.
+fn attribute_pulses(marks: &mut [Mark]) {
+    for n in 1..marks.len() {
+        let (before, after) = (marks[n - 1], marks[n]);
+        let gap = after.start - before.start - before.len as f64;
+        match (before.kind, after.kind) {
+            (MarkKind::Start, MarkKind::Beacon) if gap < before.len as f64 => {
+                marks[n - 1].node = before.node.or(after.node);
+            }
+            (MarkKind::Beacon | MarkKind::Data, MarkKind::End) if gap < 8.0 * after.len as f64 => {
+                marks[n].node = after.node.or(before.node);
+            }
+            _ => {}
+        }
+    }
 }
 
 fn overlaps(mark: &Mark, span: &Range<usize>) -> bool {

@@ -42,8 +42,8 @@ pub(super) fn render(report: &Report) -> Result<String> {
         (3, slots::last_frame(&view)),
         (6, air::panel(&view)?),
         (6, tables::nodes(&view)),
-        (4, tables::events(&view)),
-        (2, tables::settings(&view)),
+        (6, tables::events(&view)),
+        (6, tables::settings(&view)),
     ];
     for (
         width,

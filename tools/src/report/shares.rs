@@ -99,12 +99,12 @@ fn largest(view: &View) -> f64 {
 }
 
 fn scatter(view: &View) -> Panel {
-    let end = 1.05 * largest(view);
-    let axis = |title| Axis::linear(title).percent().range(0.0, end);
     let points = view
         .nodes()
         .iter()
         .filter_map(|node| Some((nearest_prediction(node)?, node.share)));
+    let end = 1.05 * points.clone().map(|(x, y)| x.max(y)).fold(0.0, f64::max);
+    let axis = |title| Axis::linear(title).percent().range(0.0, end);
     let chart = Chart::new(axis("predicted share"), axis("measured share"))
         .title(TITLE)
         .with(

@@ -2,6 +2,7 @@
 
 use super::input::{ClockSpread, Event, Link, Moment, Node, Report};
 use super::units::si;
+use super::view::MAX_NAMED;
 use crate::predict;
 use crate::scenario::{Action, Scenario};
 use crate::sim::Outcome;
@@ -132,13 +133,14 @@ fn links(scenario: &Scenario) -> Vec<Link> {
     .collect()
 }
 
-/// What the scenario did to the nodes after the start.
+/// What the scenario did to the nodes after the start. In a large network, being switched on for
+/// the first time is not news.
 fn changes(scenario: &Scenario) -> impl Iterator<Item = Event> {
     let during = |time_s| time_s > 0.0 && time_s < scenario.duration_s();
-    let changes = scenario
-        .changes
-        .iter()
-        .filter(move |change| during(change.time_s));
+    let mut known = vec![scenario.nodes.len() <= MAX_NAMED; scenario.nodes.len()];
+    let changes = scenario.changes.iter().filter(move |change| {
+        std::mem::replace(&mut known[change.node], true) && during(change.time_s)
+    });
     changes.map(|change| {
         let what = match change.action {
             Action::PowerOn => "is switched on".into(),

@@ -29,7 +29,8 @@ fn spans(track: &[Moment]) -> Vec<([f64; 2], [f64; 2])> {
         .map(|w| w[1].time_s - w[0].time_s)
         .collect();
     gaps.sort_by(f64::total_cmp);
-    let usual = quantile(&gaps, 0.5).unwrap_or(f64::INFINITY);
+    // Not the median, because moments may come unevenly on purpose, to see all parts of a frame.
+    let usual = quantile(&gaps, 0.8).unwrap_or(f64::INFINITY);
 
     let mut spans: Vec<([f64; 2], [f64; 2])> = Vec::new();
     for (n, moment) in moments.iter().enumerate() {

@@ -164,7 +164,7 @@ pub(super) fn events(view: &View) -> Panel {
         events.truncate(MAX_EVENTS);
     }
     events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-    let mut body = r#"<div class="scroll" tabindex="0"><table class="pairs">"#.to_owned();
+    let mut body = r#"<div class="scroll" tabindex="0"><table class="events">"#.to_owned();
     for event in events {
         put!(
             body,
@@ -186,11 +186,11 @@ pub(super) fn events(view: &View) -> Panel {
 }
 
 pub(super) fn settings(view: &View) -> Panel {
-    let mut body = r#"<table class="pairs">"#.to_owned();
+    let mut body = r#"<dl class="settings">"#.to_owned();
     for (name, value) in &view.report.settings {
         put!(
             body,
-            "<tr><th>{}</th><td>{}</td></tr>",
+            "<div><dt>{}</dt><dd>{}</dd></div>",
             Text(name),
             Text(&shorten(value, 400))
         );
@@ -198,6 +198,6 @@ pub(super) fn settings(view: &View) -> Panel {
     Panel {
         title: "Settings",
         caption: String::new(),
-        body: body + "</table>",
+        body: body + "</dl>",
     }
 }

@@ -11,6 +11,8 @@ use super::input::*;
 use super::markup::Text;
 use super::page::render;
 use super::{check_path, write};
+use crate::scenario::Scenario;
+use crate::sim::{self, Level};
 
 /// A network in which everything changes all the time, so that nothing draws small.
 fn restless(nodes: usize, moments: usize, reach: usize) -> Report {
@@ -177,4 +179,22 @@ fn only_an_earlier_report_is_overwritten() {
     assert_eq!(fs::read_to_string(&path).unwrap(), "frames = 200");
     assert!(check_path(folder.path()).is_err());
     assert!(check_path(&folder.path().join("missing/out.html")).is_err());
+}
+
+#[test]
+fn a_simulation_fills_every_panel() {
+    let text = "frames = 30\n[[node]]\nid = 1\ndemand = 4\n[[node]]\nid = 2\ndemand = 14\nstart = \"50ms\"";
+    let scenario = Scenario::from_toml(text).unwrap();
+    let outcome = sim::run(&scenario, Level::Iq).unwrap();
+    let page = render(&Report::of_simulation("pair", &scenario, &outcome, true)).unwrap();
+    assert!(!page.contains(r#"class="empty""#));
+    // The law gives the first node 4 / (4 + 1 + 14 + 1).
+    for expected in [
+        "predicted 20.0%",
+        "<title>START node ",
+        "<title>END ",
+        "data:image/png",
+    ] {
+        assert!(page.contains(expected), "no {expected:?}");
+    }
 }

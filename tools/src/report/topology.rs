@@ -55,7 +55,11 @@ pub(super) fn panel(view: &View) -> Panel {
     } else {
         let stride = view.links.len().div_ceil(MAX_DRAWN_LINKS);
         let data: String = view.links.iter().step_by(stride).map(segment).collect();
-        put!(svg, r#"<path class="link" stroke-width=".35" d="{data}"/>"#);
+        let width = (16.0 / (view.links.len() as f64).sqrt()).max(0.3);
+        put!(
+            svg,
+            r#"<path class="link" stroke-width="{width:.2}" d="{data}"/>"#
+        );
         if stride > 1 {
             put!(caption, " One in every {} is drawn.", count(stride, "link"));
         }

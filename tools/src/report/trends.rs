@@ -7,6 +7,8 @@ use super::view::{HALF, Panel, View};
 /// Smaller clock errors are drawn at this, since a log scale has no zero.
 const LEAST_ERROR_NS: f64 = 0.01;
 const MAX_THROUGHPUT_STEPS: usize = 100;
+/// Throughput is averaged over this many moments either way.
+const SMOOTHING_MOMENTS: usize = 3;
 
 fn time_axis(view: &View) -> Axis {
     Axis::linear("")
@@ -38,7 +40,7 @@ pub(super) fn clock(view: &View) -> Panel {
             )
         };
         chart = chart
-            .with(line("worst pair", |at| at.max_ns).class("other".into()))
+            .with(line("worst pair", |at| at.max_ns).class("soft".into()))
             .with(line("neighbours, RMS", |at| at.neighbor_rms_ns).class("ink".into()));
         "The difference between the nodes' network clocks, on a log scale.".to_owned()
     } else if moments.any(|moment| moment.clock_offset_ns.is_some()) {
@@ -95,6 +97,8 @@ pub(super) fn throughput(view: &View) -> Panel {
         .saturating_sub(1)
         .max(1);
     let steps = intervals / intervals.div_ceil(MAX_THROUGHPUT_STEPS);
+    // A node delivers once a frame, so a step of a frame or two may catch one slot more or fewer.
+    let reach = (SMOOTHING_MOMENTS * steps / intervals).min(steps / 8);
     let step_s = (last - first) / steps as f64;
     let edge = |step: usize| first + step as f64 * step_s;
     let outline = |rates: &[f64]| -> Vec<(f64, f64)> {
@@ -113,9 +117,18 @@ pub(super) fn throughput(view: &View) -> Panel {
     let mut total = vec![0.0; steps];
     let mut floor = outline(&total);
     for (node, track) in tracks().enumerate() {
+        let bytes: Vec<_> = (0..=steps)
+            .map(|step| delivered(track, edge(step)))
+            .collect();
         for (step, total) in total.iter_mut().enumerate() {
-            *total +=
-                8.0 * (delivered(track, edge(step + 1)) - delivered(track, edge(step))) / step_s;
+            // Nested windows, summed, weigh the nearest steps most.
+            let (mut gained, mut spanned) = (0.0, 0);
+            for wider in 0..=reach {
+                let (from, to) = (step.saturating_sub(wider), steps.min(step + 1 + wider));
+                gained += bytes[to] - bytes[from];
+                spanned += to - from;
+            }
+            *total += 8.0 * gained / (spanned as f64 * step_s);
         }
         if view.names_all() || node + 1 == view.nodes().len() {
             let roof = outline(&total);
@@ -131,7 +144,7 @@ pub(super) fn throughput(view: &View) -> Panel {
         }
     }
     let caption = if view.names_all() {
-        "Payload delivered, stacked by sender."
+        "Payload delivered, averaged over a few frames and stacked by sender."
     } else {
         "Payload delivered, from all senders together."
     };

@@ -41,7 +41,7 @@ pub(super) struct View<'a> {
     pub(super) links: Vec<Link>,
     /// The node with the most links.
     pub(super) hub: usize,
-    /// Every node if they are few, or else those nearest to the hub; in the report's order.
+    /// Every node if they are few, or else those nearest to the hub, nearest first.
     pub(super) named: Vec<usize>,
 }
 
@@ -71,7 +71,6 @@ impl<'a> View<'a> {
             let hops = hops_from(&graph, hub);
             named.sort_by_key(|&node| hops[node].unwrap_or(usize::MAX));
             named.truncate(MAX_NAMED);
-            named.sort_unstable();
         }
         Self {
             report,
@@ -97,9 +96,9 @@ impl<'a> View<'a> {
 
     /// The style classes of a node: its colour, and the handle by which hovering picks it out.
     pub(super) fn class(&self, node: usize) -> String {
-        match self.named.binary_search(&node) {
-            Ok(rank) => format!("{} node n{rank}", color_class(rank)),
-            Err(_) => "other".into(),
+        match self.named.iter().position(|&named| named == node) {
+            Some(rank) => format!("{} node n{rank}", color_class(rank)),
+            None => "other".into(),
         }
     }
 
