@@ -16,7 +16,8 @@ pub(crate) struct Report {
     pub(crate) duration_s: f64,
     pub(crate) nodes: Vec<Node>,
     pub(crate) links: Vec<Link>,
-    /// How far apart the clocks were. If empty, the nodes' clock offsets are drawn instead.
+    /// How far apart the clocks were, which only a simulation knows. If empty,
+    /// the nodes' clock offsets are drawn instead.
     pub(crate) clock_spread: Vec<ClockSpread>,
     /// The steady RMS difference between neighbours' clocks.
     pub(crate) clock_error_ns: Option<f64>,
@@ -44,6 +45,13 @@ pub(crate) struct Node {
     pub(crate) snr_db: Option<f64>,
     /// In order of time.
     pub(crate) track: Vec<Moment>,
+}
+
+impl Node {
+    /// A node that is known only by hearsay has no track, and its share and goodput mean nothing.
+    pub(super) fn is_measured(&self) -> bool {
+        !self.track.is_empty()
+    }
 }
 
 /// A node at one time. It holds until the next, or for the usual interval if that comes late.

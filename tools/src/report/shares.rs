@@ -47,6 +47,11 @@ pub(super) fn panel(view: &View) -> Panel {
     let mut plot = rows(view, axis, HALF, TITLE);
     for (row, &index) in view.named.iter().enumerate() {
         let node = &view.nodes()[index];
+        if !node.is_measured() {
+            let (x, y) = (plot.left + 7.0, plot.y(row as f64) + 4.0);
+            put!(plot.svg, r#"<text x="{x}" y="{y:.1}">not measured</text>"#);
+            continue;
+        }
         let data = plot.rectangle([0.0, node.share], bar(row));
         put!(
             plot.svg,

@@ -26,6 +26,7 @@ pub(super) fn headline(view: &View) -> String {
     deviations.sort_by(f64::total_cmp);
     let deviation = |fraction| quantile(&deviations, fraction).map(percent);
     let goodput = view.nodes().iter().map(|node| node.goodput_bps).sum();
+    let simulated = !report.clock_spread.is_empty();
     let length = si(report.duration_s, "s");
 
     let mut html = r#"<dl class="tiles">"#.to_owned();
@@ -51,18 +52,34 @@ pub(super) fn headline(view: &View) -> String {
             &format!("into {length}"),
             false,
         ),
-        None => tile("Length", Some(length), "no settling time found", false),
+        None if simulated => tile(
+            "Shares settled",
+            Some("never".into()),
+            &format!("in {length}"),
+            true,
+        ),
+        None => tile("Length", Some(length), "of recording", false),
     }
     let worst = deviation(1.0).map_or("no prediction".into(), |worst| {
         format!("median; worst {worst}")
     });
     tile("Off prediction", deviation(0.5), &worst, false);
-    tile(
-        "Clock error",
-        report.clock_error_ns.map(nanoseconds),
-        "RMS between neighbours",
-        false,
-    );
+    if simulated {
+        tile(
+            "Clock error",
+            report.clock_error_ns.map(nanoseconds),
+            "RMS between neighbours",
+            false,
+        );
+    } else {
+        let offsets = view.nodes().iter().filter_map(|node| node.clock_error_ns);
+        tile(
+            "Clock offset",
+            offsets.reduce(f64::max).map(nanoseconds),
+            "the largest heard",
+            false,
+        );
+    }
     tile(
         "Throughput",
         Some(si(goodput, "bit/s")),
@@ -85,9 +102,13 @@ pub(super) fn nodes(view: &View) -> Panel {
     const COLUMNS: [Column; 7] = [
         ("State", |node| node.state.map(String::from)),
         ("Demand", |node| Some(node.demand.to_string())),
-        ("Share", |node| Some(percent(node.share))),
+        ("Share", |node| {
+            node.is_measured().then(|| percent(node.share))
+        }),
         ("Predicted", prediction_text),
-        ("Throughput", |node| Some(si(node.goodput_bps, "bit/s"))),
+        ("Throughput", |node| {
+            node.is_measured().then(|| si(node.goodput_bps, "bit/s"))
+        }),
         ("Clock error", |node| node.clock_error_ns.map(nanoseconds)),
         ("SNR", |node| node.snr_db.map(|db| format!("{db:.1} dB"))),
     ];

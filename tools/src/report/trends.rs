@@ -18,7 +18,7 @@ fn time_axis(view: &View) -> Axis {
 
 /// A legend has room for the nodes only if they are few.
 fn legend_name(view: &View, node: usize) -> String {
-    if view.is_small() {
+    if view.is_small() && view.nodes()[node].is_measured() {
         view.label(node, 14)
     } else {
         String::new()
