@@ -44,7 +44,7 @@ pub(super) fn panel(view: &View) -> Result<Panel> {
     };
 
     let mut caption = format!(
-        "{} from {} on, as heard by {}. ▶ is a START pulse and ◀ an END; the bars between them are bursts. Power is relative to the darkest colour.",
+        "{} from {} on, as heard by {}. ▶ is a START pulse and ◀ an END; the bars between them are bursts. Power is relative.",
         si(whole.len() as f64 / excerpt.sample_rate, "s"),
         si(excerpt.start_s, "s"),
         shorten(&excerpt.receiver, 60)

@@ -24,9 +24,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-pub(crate) use self::input::{
-    ClockSpread, Event, Excerpt, Link, Mark, MarkKind, Moment, Node, Report,
-};
+pub(crate) use self::input::{Event, Excerpt, Link, Mark, MarkKind, Moment, Node, Report};
 
 /// Fails if [`write`] would, so that a long run is not wasted. Changes nothing.
 ///

@@ -10,6 +10,7 @@ use super::view::{HALF, Panel, View, quantile};
 const MAX_BANDS: usize = 64;
 const MAX_MOMENTS: usize = 700;
 const LABEL_CHARS: usize = 14;
+const BOLD_CHAR_WIDTH: f64 = 1.15 * CHAR_WIDTH;
 
 /// The slot as one or two stretches within the frame.
 fn pieces([start, end]: [f64; 2]) -> impl Iterator<Item = [f64; 2]> {
@@ -100,7 +101,7 @@ pub(super) fn timeline(view: &View) -> Panel {
     let label = |node| view.label(node, LABEL_CHARS);
     let widest = shown.iter().map(|&node| label(node).chars().count()).max();
     let size = Size {
-        right: 12.0 + CHAR_WIDTH * widest.unwrap_or(0) as f64,
+        right: 12.0 + BOLD_CHAR_WIDTH * widest.unwrap_or(0) as f64,
         ..Size::new(756.0, 320.0)
     };
     let time = Axis::linear("")

@@ -54,8 +54,8 @@ pub(super) fn headline(view: &View) -> String {
         ),
         None if simulated => tile(
             "Shares settled",
-            Some("never".into()),
-            &format!("in {length}"),
+            Some("not yet".into()),
+            &format!("after {length}"),
             true,
         ),
         None => tile("Length", Some(length), "of recording", false),
