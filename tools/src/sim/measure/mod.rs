@@ -38,7 +38,7 @@ pub(crate) struct Meter<'a> {
     probed: u32,
     shares: Vec<Share>,
     clocks: Clocks,
-    collisions: Collisions,
+    collisions: Collisions<'a>,
     delivered_bytes: Vec<u64>,
     steady_bytes: Vec<u64>,
     history_stride: u32,
@@ -61,7 +61,7 @@ impl<'a> Meter<'a> {
             scenario,
             probed: 0,
             shares: (0..count).map(|_| Share::default()).collect(),
-            collisions: Collisions::new(count),
+            collisions: Collisions::new(scenario),
             delivered_bytes: vec![0; count],
             steady_bytes: vec![0; count],
             history_stride: scenario
@@ -119,6 +119,7 @@ impl<'a> Meter<'a> {
     /// `node` loses power, and with it what it was reported to radiate from `time_s` on.
     pub(crate) fn power_off(&mut self, node: usize, time_s: f64) {
         self.collisions.cut(node, time_s);
+        self.collisions.depart(node, time_s);
         self.clocks.times[node] = None;
     }
 
@@ -134,6 +135,9 @@ impl<'a> Meter<'a> {
 
     /// The MAC of `node` raised an event.
     pub(crate) fn event(&mut self, node: usize, time_s: f64, event: Event) {
+        if event == Event::State(State::Left) {
+            self.collisions.depart(node, time_s);
+        }
         let warnings = &mut self.outcome.warnings;
         if event.is_warning() && warnings.len() < MAX_WARNINGS {
             let (node, text) = (self.scenario.nodes[node].id, event.to_string());
@@ -166,9 +170,11 @@ impl<'a> Meter<'a> {
     }
 
     /// Reads every node's network time as it stands at [`next_probe_s`](Self::next_probe_s).
-    /// `clock` gives `None` for a node that is off or has no network time yet.
-    pub(crate) fn probe(&mut self, clock: impl FnMut(usize) -> Option<NetworkTime>) {
+    /// `clock` gives `None` for a node that is off or has no network time yet. The clock of a
+    /// node that has left is passed over.
+    pub(crate) fn probe(&mut self, mut clock: impl FnMut(usize) -> Option<NetworkTime>) {
         let (frame, time_s) = (self.probed, self.next_probe_s());
+        let clock = |node| clock(node).filter(|_| !self.collisions.is_absent(node, time_s));
         self.clocks.read(
             self.scenario,
             time_s,
@@ -304,7 +310,7 @@ impl<'a> Meter<'a> {
 
     fn settle_collisions(&mut self, until_s: f64) {
         let (scenario, outcome) = (self.scenario, &mut self.outcome);
-        self.collisions.settle(scenario, until_s, |found| {
+        self.collisions.settle(until_s, |found| {
             let frame = (found.time_s / scenario.frame_s) as u32;
             outcome.data_collisions += 1;
             outcome.last_collision_frame = outcome.last_collision_frame.max(Some(frame));

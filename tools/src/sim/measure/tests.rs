@@ -76,6 +76,48 @@ fn collisions_allow_for_delay_power_cuts_and_closed_links() {
 }
 
 #[test]
+fn a_node_that_is_off_or_has_left_is_no_receiver_until_it_is_back() {
+    let hidden_after = |scenario: &Scenario, gone: fn(&mut Meter)| {
+        collisions(scenario, |meter| {
+            gone(meter);
+            meter.signal(2, 1.2..1.3);
+        })
+    };
+    assert_eq!(hidden_after(&line(""), |meter| meter.power_off(1, 0.5)), 0);
+    assert_eq!(
+        hidden_after(&line(""), |meter| meter.event(
+            1,
+            0.5,
+            Event::State(State::Left)
+        )),
+        0
+    );
+    assert_eq!(hidden_after(&line(""), |meter| meter.power_off(1, 1.4)), 1);
+    let back = line(
+        "node = [{ id = 2, stop = '500ms' }]\nchange = [{ at = '1s', node = 2, power = 'on' }]",
+    );
+    assert_eq!(hidden_after(&back, |meter| meter.power_off(1, 0.5)), 1);
+}
+
+#[test]
+fn a_hello_in_a_gap_of_the_data_is_no_collision() {
+    let hello = |time: Range<f64>| {
+        collisions(&line(""), |meter| {
+            meter.data(0, 1.51..1.7, &[2]);
+            meter.signal(2, time);
+        })
+    };
+    assert_eq!(
+        [
+            hello(1.501..1.509),
+            hello(1.501..1.511),
+            hello(1.499..1.511)
+        ],
+        [0, 1, 2]
+    );
+}
+
+#[test]
 fn where_the_links_are_the_conflicts_a_hidden_node_is_none() {
     let scenario = line("schedule.conflicts = 'heard'");
     assert_eq!(collisions(&scenario, |meter| meter.signal(2, 0.9..1.1)), 0);
