@@ -14,9 +14,9 @@ use crate::sim::{self, Level};
 const ALPHA: f64 = 0.01;
 const REFRACTORY: f64 = 0.01;
 const LINK_DELAY: f64 = 1.0 / 2e8;
-/// The paper gives no coupling for its line and star. This is the weakest round one at which large
-/// stars come to rest.
-const STRONGER_ALPHA: f64 = 0.1;
+/// The paper gives no coupling for its line and star. At the one above, large stars seldom
+/// come to rest, so these are used.
+const STRONGER_ALPHAS: [f64; 2] = [0.1, 0.5];
 /// The delay from one end of a line to the other, or from the rim of a star to its centre.
 const SPAN: f64 = 1e-6;
 const SIZES: [usize; 10] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48];
@@ -174,7 +174,7 @@ impl Family {
             Axis::linear("mean worst clock error over τ max"),
         )
         .title(format!("Clock error on a {name}"));
-        for alpha in [STRONGER_ALPHA, 0.5] {
+        for alpha in STRONGER_ALPHAS {
             let mut means = Vec::new();
             for nodes in SIZES {
                 let errors = self

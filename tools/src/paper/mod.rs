@@ -2,6 +2,8 @@
 
 mod clocks;
 mod eigenvalues;
+#[cfg(test)]
+mod protocol_tests;
 mod schedules;
 
 use anyhow::Result;
@@ -97,6 +99,11 @@ impl Results {
         );
         for finding in &self.findings {
             let decimals = (1.0 - finding.tolerance.log10()).ceil().clamp(2.0, 5.0) as usize;
+            let decimals = if finding.tolerance == 0.0 {
+                2
+            } else {
+                decimals
+            };
             let figure = |value: f64| format!("{value:.decimals$}");
             table.row([
                 finding.what.clone(),

@@ -7,6 +7,7 @@
 //! a range of fixed points and not just one.
 
 use super::Graph;
+use super::cliques::load;
 
 /// Constraints closer than this, in frames, count as met exactly.
 const TIGHT: f64 = 1e-9;
@@ -25,8 +26,13 @@ pub(crate) fn share_ranges(
     starts: &[f64],
 ) -> Vec<[f64; 2]> {
     let nodes = graph.len();
+    let mut cliques_led = vec![Vec::new(); nodes];
+    for clique in cliques {
+        cliques_led[clique[0]].push(&clique[..]);
+    }
     let mut filling = Filling {
         graph,
+        cliques_led,
         demands,
         delta,
         starts,
@@ -97,6 +103,8 @@ impl Constraint {
 
 struct Filling<'a> {
     graph: &'a Graph,
+    /// Each clique, under its first node.
+    cliques_led: Vec<Vec<&'a [usize]>>,
     demands: &'a [f64],
     delta: f64,
     starts: &'a [f64],
@@ -121,11 +129,9 @@ impl Filling<'_> {
         // The pinned group is one more vertex, after the part's own.
         let anchor = part.len();
         let constraints = self.constraints(part);
-        let alone = part
-            .iter()
-            .map(|&node| 1.0 / (self.demands[node] + self.delta))
-            .fold(f64::INFINITY, f64::min);
-        let Some((level, starts)) = self.highest_level(&constraints, anchor + 1, alone) else {
+        let Some((level, starts)) =
+            self.highest_level(&constraints, anchor + 1, self.ceiling(part))
+        else {
             return false;
         };
 
@@ -156,6 +162,18 @@ impl Filling<'_> {
             pinned |= self.pins[node].is_some();
         }
         pinned
+    }
+
+    /// A level that the part cannot pass: the one that fills its most loaded clique of free nodes.
+    fn ceiling(&self, part: &[usize]) -> f64 {
+        let cliques = part
+            .iter()
+            .flat_map(|&node| self.cliques_led[node].iter().copied());
+        let free = cliques.filter(|clique| clique.iter().all(|&node| self.pins[node].is_none()));
+        1.0 / free
+            .chain(part.chunks(1))
+            .map(|clique| load(clique, self.demands, self.delta))
+            .fold(0.0, f64::max)
     }
 
     fn constraints(&mut self, part: &[usize]) -> Vec<Constraint> {

@@ -20,7 +20,7 @@ use self::clock::Head;
 pub(crate) use self::fixed_point::share_ranges;
 pub(crate) use self::graph::Graph;
 pub(crate) use self::text::{range_text, write_text};
-use crate::scenario::Scenario;
+use crate::scenario::{Node, Scenario};
 use crate::sim::{Outcome, ideal};
 
 /// Shares this close are the same.
@@ -261,16 +261,12 @@ fn last_moment_s(scenario: &Scenario) -> f64 {
     scenario.duration_s().next_down()
 }
 
-/// An automatic demand is taken at its starting weight.
 pub(crate) fn predict(scenario: &Scenario) -> Result<Prediction> {
     ensure!(
         scenario.network.sync.alpha >= 0.0,
         "with `sync.alpha` below 0 the firings spread out and there are no slots to predict; run `lampyr sim`"
     );
-    let weight = |(node, demand): (&crate::scenario::Node, Option<Demand>)| match demand? {
-        Demand::Fixed(weight) => Some(f64::from(weight)),
-        Demand::Auto => Some(node.mac.demand.into()),
-    };
+    let weight = |(node, demand): (&Node, Option<Demand>)| Some(f64::from(node.weight(demand?)));
     let demands: Vec<_> = scenario
         .nodes
         .iter()

@@ -87,6 +87,62 @@ fn three_cliques_leave_the_middle_node_a_range() {
 }
 
 #[test]
+fn a_line_with_a_light_middle_has_many_fixed_points() {
+    let text = format!(
+        "{PAPER}ideal = {{}}\ntopology = {{ kind = 'line', nodes = 6, demands = [10, 10, 2, 2, 10, 10] }}"
+    );
+    // At worst a middle node is at the outer pairs' level, 1/22. At best it has all of the 6/11
+    // that its outer neighbour leaves, with two gaps.
+    let [low, high] = prediction(&text).nodes[2].share_range;
+    assert!((low - 1.0 / 11.0).abs() < 1e-9 && high > 3.0 / 11.0 - 1e-9);
+    let share = |seed| {
+        sim::run(
+            &Scenario::from_toml(&format!("seed = {seed}\n{text}")).unwrap(),
+            Level::Ideal,
+        )
+        .unwrap()
+        .nodes[2]
+            .share
+    };
+    let shares: Vec<f64> = (0..20).map(share).collect();
+    assert!(shares.iter().any(|&share| share < 0.15) && shares.iter().any(|&share| share > 0.25));
+}
+
+#[test]
+fn both_assumptions_can_hold_in_an_unfair_schedule() {
+    // Node 5 lies between 1 and 3, which leave it only the slot of node 2.
+    let text = format!(
+        "{PAPER}ideal = {{}}
+        topology = {{ kind = 'cliques', cliques = [[1, 2, 3, 4], [1, 3, 5], [2, 4, 6]] }}
+        node = [{{ id = 1, slot = [0.0, 0.1] }}, {{ id = 2, slot = [0.2, 0.3] }}, {{ id = 3, slot = [0.5, 0.6] }}, {{ id = 4, slot = [0.7, 0.8] }}]"
+    );
+    let prediction = prediction(&text);
+    assert!(prediction.assumptions.locals_consecutive && prediction.assumptions.one_heavier_clique);
+    assert_shares(&prediction, &[0.2; 6]);
+    let outcome = sim::run(&Scenario::from_toml(&text).unwrap(), Level::Ideal).unwrap();
+    assert!(
+        (worst_served(&Scenario::from_toml(&text).unwrap(), &outcome)
+            .unwrap()
+            .0
+            - 0.75)
+            .abs()
+            < 1e-4
+    );
+}
+
+#[test]
+fn a_large_clique_and_automatic_demands_are_exact() {
+    assert_shares(
+        &prediction("ideal = {}\ntopology = { kind = 'clique', nodes = 300 }"),
+        &[20.0 / 6300.0; 300],
+    );
+    let automatic = prediction(
+        "node-defaults.demand = 'auto'\nnode = [{ id = 1 }, { id = 2, traffic = 'none' }]",
+    );
+    assert_shares(&automatic, &[100.0 / 107.0, 5.0 / 107.0]);
+}
+
+#[test]
 fn lines_and_stars_share_by_their_conflicts() {
     for (kind, conflicts, share) in [
         ("line", "heard", 0.4),

@@ -91,7 +91,7 @@ pub(crate) fn write_text(
         "Fixed point",
         match nodes.iter().filter(|node| node.share.is_none()).count() {
             0 => "unique".into(),
-            open => format!("depends on the start for {}", count(open, "node")),
+            open => format!("may depend on the start for {}", count(open, "node")),
         },
     );
     if let Some(rate) = &prediction.convergence {

@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use lampyr_dsp::channel::{OscillatorSpec, SPEED_OF_LIGHT};
-use lampyr_mac::NodeId;
+use lampyr_mac::{NodeId, link};
 use lampyrd::config::{Demand, Document, FileError, NetworkConfig, Traffic};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -255,6 +255,15 @@ impl Scenario {
 }
 
 impl Node {
+    /// The weight at which `demand` comes to rest under this node's traffic.
+    pub(crate) fn weight(&self, demand: Demand) -> u16 {
+        match (demand, self.traffic) {
+            (Demand::Fixed(weight), _) => weight,
+            (Demand::Auto, Traffic::None) => link::IDLE_DEMAND,
+            (Demand::Auto, _) => link::BUSY_DEMAND,
+        }
+    }
+
     /// Its id, and its name if it has one.
     pub(crate) fn label(&self) -> String {
         match &self.name {

@@ -61,6 +61,9 @@ struct NodeResult {
 /// A figure's name, its value in a run, and how to write one.
 type Figure = (&'static str, fn(&Run) -> Option<f64>, fn(f64) -> String);
 
+/// What to say of the runs that show some trouble, and how to tell them.
+type Trouble = (&'static str, fn(&Run) -> bool);
+
 /// In the order of the fields of [`Summary`].
 const FIGURES: [Figure; 6] = [
     (
@@ -199,7 +202,7 @@ impl Sweep {
             );
         }
         write!(out, "{table}")?;
-        let troubles: [(&str, fn(&Run) -> bool); 3] = [
+        let troubles: [Trouble; 3] = [
             ("did not settle", |run| run.settled_frame.is_none()),
             ("had collisions", |run| run.data_collisions > 0),
             ("raised warnings", |run| run.warnings > 0),

@@ -6,7 +6,7 @@ pub(crate) mod tests;
 mod timers;
 
 use lampyr_mac::{NetworkTime, NodeId, State};
-use lampyrd::config::{Demand, Traffic};
+use lampyrd::config::Traffic;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -48,7 +48,7 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) {
     }
     for (node, demand) in scenario.final_demands().into_iter().enumerate() {
         if let Some(demand) = demand {
-            meter.final_state(node, State::Member, weight(scenario, node, demand));
+            meter.final_state(node, State::Member, scenario.nodes[node].weight(demand));
         }
     }
 }
@@ -64,14 +64,6 @@ pub(crate) fn first_starts(scenario: &Scenario) -> Vec<Option<f64>> {
     (0..scenario.nodes.len())
         .map(|node| Some(network.timers.slot(node)?.0))
         .collect()
-}
-
-/// There is no backlog here for an automatic demand to follow, so it stays at the default.
-fn weight(scenario: &Scenario, node: usize, demand: Demand) -> u16 {
-    match demand {
-        Demand::Fixed(weight) => weight,
-        Demand::Auto => scenario.nodes[node].mac.demand,
-    }
 }
 
 impl<'a> Network<'a> {
@@ -120,16 +112,18 @@ impl<'a> Network<'a> {
             Action::PowerOn if self.timers.slot(node).is_none() => {
                 self.oscillators
                     .start(node, own.phase.unwrap_or(self.rng.random()));
-                self.timers
-                    .join(node, own.mac.demand.into(), own.mac.slot, &mut self.rng);
+                self.timers.join(
+                    node,
+                    own.weight(own.demand).into(),
+                    own.mac.slot,
+                    &mut self.rng,
+                );
             }
             Action::PowerOff | Action::Leave => {
                 self.oscillators.stop(node);
                 self.timers.leave(node);
             }
-            Action::Demand(demand) => self
-                .timers
-                .set_demand(node, weight(self.scenario, node, demand).into()),
+            Action::Demand(demand) => self.timers.set_demand(node, own.weight(demand).into()),
             _ => {}
         }
     }

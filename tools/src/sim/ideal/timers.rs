@@ -32,6 +32,8 @@ struct Timer {
     last_end: f64,
     /// The last END that it heard before its own START.
     heard_end: f64,
+    /// Whether it has heard a whole frame. Until then its neighbours may have moved unheard.
+    informed: bool,
 }
 
 pub(crate) struct Timers {
@@ -83,18 +85,20 @@ impl Timers {
         rng: &mut impl Rng,
     ) {
         let free = |slot: &[f64; 2]| self.held_around(node).all(|held| !overlap(*slot, held));
-        let [start, end] = slot
+        let slot = slot
             .filter(free)
-            .unwrap_or_else(|| [self.free_phase(node, rng); 2]);
+            .or_else(|| Some([self.free_phase(node, rng)?; 2]));
+        self.skip_updates_around(node);
+        let [start, end] = slot.unwrap_or_else(|| [self.make_room(node); 2]);
         let next = self.now + (start - self.now).rem_euclid(1.0);
         let slot = [next, next + (end - start)];
-        self.skip_updates_around(node);
         self.nodes[node] = Some(Timer {
             demand,
             slot,
             awaits_successor: false,
             last_end: slot[1] - 1.0,
             heard_end: 0.0,
+            informed: false,
         });
         self.queue.push(Reverse((next.to_bits(), node)));
     }
@@ -136,7 +140,9 @@ impl Timers {
     /// Returns the frames that it took if the schedule came to rest.
     pub(crate) fn run_to_rest(&mut self, tolerance: f64, limit: u32) -> Option<u32> {
         let mut shares = vec![f64::INFINITY; self.nodes.len()];
-        (2..limit).step_by(2).find(|_| {
+        // The first frames pass without an update for some nodes.
+        self.run_until(self.now + 2.0, |_, _| {});
+        (4..limit).step_by(2).find(|_| {
             let mut moved = false;
             self.run_until(self.now + 2.0, |node, slot| {
                 let share = slot.end - slot.start;
@@ -170,7 +176,12 @@ impl Timers {
         for index in 0..self.conflicts.neighbors(node).len() {
             let neighbor = self.conflicts.neighbors(node)[index];
             if let Some(timer) = self.nodes[neighbor].filter(|timer| timer.awaits_successor) {
-                self.schedule(neighbor, self.updated(neighbor, timer));
+                let slot = self.updated(neighbor, timer);
+                self.nodes[neighbor] = Some(Timer {
+                    informed: true,
+                    ..timer
+                });
+                self.schedule(neighbor, slot);
             }
         }
     }
@@ -194,6 +205,8 @@ impl Timers {
                 delta,
                 beta,
             )
+        } else if !own.informed {
+            own.slot
         } else {
             let space = [own.heard_end, self.now];
             let [start, end] = law::half_gap(
@@ -237,9 +250,8 @@ impl Timers {
             .chain(on_air.map(|other| [self.now, other.last_end]))
     }
 
-    /// A phase drawn evenly from the air that no conflicting node holds. If all of it is held, the
-    /// edge of a slot.
-    fn free_phase(&self, node: usize, rng: &mut impl Rng) -> f64 {
+    /// A phase drawn evenly from the air that no conflicting node holds, if there is any.
+    fn free_phase(&self, node: usize, rng: &mut impl Rng) -> Option<f64> {
         let mut held = Vec::new();
         for slot in self.held_around(node) {
             let start = slot[0].rem_euclid(1.0);
@@ -259,11 +271,29 @@ impl Timers {
             rng.random::<f64>() * gaps.iter().map(|gap| gap.end - gap.start).sum::<f64>();
         for gap in gaps {
             if left < gap.end - gap.start {
-                return gap.start + left;
+                return Some(gap.start + left);
             }
             left -= gap.end - gap.start;
         }
-        held[0][0]
+        None
+    }
+
+    /// Neighbours that do not conflict with each other may hold the whole frame between them.
+    /// This cuts their slots back to the moment when those on the air end, and returns it.
+    fn make_room(&mut self, node: usize) -> f64 {
+        let moment = self
+            .around(node)
+            .map(|other| other.last_end)
+            .fold(self.now, f64::max);
+        for &neighbor in self.conflicts.neighbors(node) {
+            if let Some(Timer {
+                slot: [start, end], ..
+            }) = &mut self.nodes[neighbor]
+            {
+                *end = end.min(*start + ahead(*start, moment).max(0.0));
+            }
+        }
+        moment
     }
 }
 
