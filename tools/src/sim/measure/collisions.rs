@@ -69,7 +69,7 @@ impl Arrival<'_> {
     fn of(&self, span: &Span) -> Option<Range<f64>> {
         let delay_s = self.path.map_or(0.0, |path| path.delay_s);
         (self.path.is_none_or(|path| path.is_open(span.time.start)))
-            .then(|| span.time.start + delay_s..span.time.end + delay_s)
+            .then_some(span.time.start + delay_s..span.time.end + delay_s)
     }
 }
 
