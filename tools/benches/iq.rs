@@ -16,7 +16,7 @@ const BLOCK: usize = 4096;
 
 fn main() -> Result<()> {
     for snr_db in [15, 30] {
-        for frames in [100, 400] {
+        for frames in [30, 90] {
             eight_nodes(snr_db, frames)?;
         }
     }
