@@ -48,7 +48,8 @@ fn side(direction: c_int) -> usize {
     if direction == 0 { TX } else { RX }
 }
 
-/// Tries a call until it is done or `timeout_us` has passed on the air.
+/// Tries a call until it is done or `timeout_us` has passed on the air. If the other nodes keep
+/// lock-step time from passing, it is done with no samples.
 fn patiently(
     shared: &Shared,
     timeout_us: i64,
@@ -66,8 +67,11 @@ fn patiently(
         };
         let now = air.now();
         let until = until.min(*deadline.get_or_insert(now + air.samples(timeout_us as f64 / 1e6)));
-        if until <= now || (air.lock_step && !air.advance(until)?) {
+        if until <= now {
             return Ok(None);
+        }
+        if air.lock_step && !air.advance(until)? {
+            return Ok(Some(Reply::default()));
         }
         if !air.lock_step {
             let span = Duration::from_secs_f64((until - now) as f64 / air.rate);

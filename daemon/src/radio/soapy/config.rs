@@ -130,9 +130,9 @@ impl SoapyConfig {
             "must be above 0 and at most 1; write 10% as 0.1",
         )?;
         require(
-            self.duty_cycle.is_none() || self.duty_window >= network.frame,
+            self.duty_cycle.is_none() || self.duty_window.0 / 4 >= network.frame.0,
             "duty-window",
-            "must be at least one frame",
+            "must be at least four frames",
         )
     }
 }

@@ -29,12 +29,13 @@ pub fn open(config: &SoapyConfig, network: &NetworkConfig) -> Result<Box<dyn Rad
             let calibration = config.calibration.as_deref().map(Calibration::load).transpose()?;
             let mut radio = backend::SoapyRadio::open(config, network)?;
             let info = &radio.info;
-            tracing::info!(info.hardware, info.serial, info.timed_tx, config.transmit, "radio open");
+            let (hardware, serial, timed) = (&info.hardware, &info.serial, info.timed_tx);
+            tracing::info!(hardware, serial, timed, transmit = config.transmit, "opened the radio");
             match calibration.and_then(|calibration| calibration.tx_offset(info)) {
                 Some(offset) => radio.tx_offset = offset,
                 None if config.transmit && info.timed_tx => tracing::warn!(
                     "this radio is not calibrated at this sample rate, so clocks may be tens of \
-                     microseconds apart; run `lampyr calibrate`"
+                     microseconds apart, and at low rates no link comes up; run `lampyr calibrate`"
                 ),
                 None => {}
             }

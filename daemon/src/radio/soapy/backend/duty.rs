@@ -3,6 +3,9 @@
 /// The part of the allowance that may be saved up. The rest accrues evenly.
 const SAVED: f64 = 0.05;
 
+/// It is more if need be: a turn spends one frame's worth at once, and a hello may come on top.
+const SAVED_FRAMES: f64 = 1.25;
+
 /// A token bucket on the sample clock. Its depth and what accrues in one window add up to the
 /// allowance, so no window holds more, wherever it starts.
 pub(super) struct DutyCap {
@@ -15,10 +18,11 @@ pub(super) struct DutyCap {
 
 impl DutyCap {
     /// Allows `part` of every `window` samples.
-    pub(super) fn new(part: f64, window: f64) -> Self {
-        let depth = SAVED * part * window;
+    pub(super) fn new(part: f64, window: f64, frame: f64) -> Self {
+        let saved = SAVED.max(SAVED_FRAMES * frame / window);
+        let depth = saved * part * window;
         Self {
-            rate: (1.0 - SAVED) * part,
+            rate: (1.0 - saved) * part,
             depth,
             tokens: depth,
             at: 0,
@@ -48,7 +52,7 @@ mod tests {
     #[test]
     fn no_window_holds_more_than_the_cap_and_little_is_wasted() {
         let (window, total) = (100_000, 1_000_000);
-        let mut cap = DutyCap::new(0.1, window as f64);
+        let mut cap = DutyCap::new(0.1, window as f64, 1000.0);
         let mut on = vec![0; total + 400];
         let mut start = 0;
         while start < total {

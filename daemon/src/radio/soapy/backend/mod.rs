@@ -94,7 +94,7 @@ impl SoapyRadio {
         let frame = network.frame_samples();
         let lead = (config.lead.seconds() * rate) as i64;
         let greatest_lead = match transmitter {
-            Transmitter::Untimed(_) => frame / 16.0,
+            Transmitter::Untimed(_) => frame / 8.0,
             _ => frame / 2.0,
         };
         let window = config.duty_window.seconds() * rate;
@@ -111,7 +111,9 @@ impl SoapyRadio {
                 lead: Lead::new(lead, greatest_lead as i64, rate),
                 counters: RadioCounters::default(),
             },
-            duty: config.duty_cycle.map(|part| DutyCap::new(part, window)),
+            duty: config
+                .duty_cycle
+                .map(|part| DutyCap::new(part, window, frame)),
             restarted: false,
             back_off: (HostTime::now(), BACK_OFF.0),
         })

@@ -42,7 +42,6 @@ impl Session {
         if config.transmit {
             // Both streams are set up before either starts: a LimeSDR restarts its clock otherwise.
             session.writer()?;
-            session.path(Direction::Tx).restore_gains()?;
             if session.has_clock()? {
                 session.writer()?.set_active(true)?;
             }
@@ -123,7 +122,15 @@ impl Session {
     /// Starts the receiver.
     pub(super) fn listen(&mut self) -> Result<(), Error> {
         self.reader.set_active(true)?;
-        self.path(Direction::Rx).restore_gains()
+        self.restore_gains(Direction::Rx)
+    }
+
+    /// A HackRF's two directions share one amplifier switch, which stays as the other left it.
+    pub(super) fn restore_gains(&self, direction: Direction) -> Result<(), Error> {
+        match self.family {
+            Family::HackRf => self.path(direction).reset_amplifier(),
+            _ => Ok(()),
+        }
     }
 }
 

@@ -211,13 +211,8 @@ where
         for (to, from) in block.iter_mut().zip(samples) {
             *to = Complex::new(convert(from.re), convert(from.im));
         }
-        match self
-            .stream
-            .write(&[block], how.at_ns, how.end_burst, how.timeout_us)
-        {
-            Err(error) if error.code == ErrorCode::Timeout => Ok(0),
-            taken => Ok(taken?.min(samples.len())),
-        }
+        let taken = (self.stream).write(&[block], how.at_ns, how.end_burst, how.timeout_us)?;
+        Ok(taken.min(samples.len()))
     }
 
     fn status(&mut self) -> Result<(), ErrorCode> {

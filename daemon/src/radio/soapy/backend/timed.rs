@@ -90,6 +90,7 @@ impl TimedTransmitter {
         let taken = match session.write_at(at_ns, chunk, from + len as i64 == end) {
             Ok(0) => return Ok(false),
             Ok(taken) => taken as i64,
+            Err(error) if error.code == ErrorCode::Timeout => return Ok(false),
             Err(error) if error.code == ErrorCode::TimeError => {
                 self.drop_late(session, end, now, outbox);
                 return Ok(true);

@@ -240,15 +240,9 @@ impl<'a> Path<'a> {
         Ok(())
     }
 
-    /// Sets the gains after a change of direction. A HackRF's two directions share one amplifier
-    /// switch, which stays as the other left it.
-    pub(super) fn restore_gains(&self) -> Result<(), soapysdr::Error> {
-        let (device, direction, channel) = (self.device, self.direction, self.channel);
-        let (settings, _) = self.settings();
-        let stages = device.list_gains(direction, channel)?;
-        if stages.iter().any(|stage| stage == "AMP") && !settings.gains.contains_key("AMP") {
-            device.set_gain_element(direction, channel, "AMP", 0.0)?;
-        }
+    /// Turns a HackRF's amplifier off, unless the gains of this direction turn it on.
+    pub(super) fn reset_amplifier(&self) -> Result<(), soapysdr::Error> {
+        (self.device).set_gain_element(self.direction, self.channel, "AMP", 0.0)?;
         self.set_gains()
     }
 

@@ -130,6 +130,7 @@ impl UntimedTransmitter {
         outbox: &mut Outbox,
         bursts: std::ops::Range<i64>,
     ) -> Result<Option<Turn>, Fault> {
+        let began = receiver.index_at(HostTime::now());
         // Stopping takes a long and uneven time, so it is kept out of the call that is timed.
         session.reader.set_active(false)?;
         let driver_adds_silence = session.family == Family::HackRf;
@@ -140,7 +141,11 @@ impl UntimedTransmitter {
         writer.set_active(true)?;
         let mut written = self.silence();
         if !driver_adds_silence {
-            written = writer.write(&self.block, Write::default())? as i64;
+            let how = Write {
+                timeout_us: (STEP * 1e6) as i64,
+                ..Write::default()
+            };
+            written = writer.write(&self.block, how)? as i64;
         }
         let after = receiver.index_at(HostTime::now());
         // A HackRF reports its own silent blocks as an underflow.
@@ -157,8 +162,12 @@ impl UntimedTransmitter {
             outbox.drop_late(bursts.end, after);
             return Ok(None);
         }
-        outbox.lead.enough(after);
-        session.path(Direction::Tx).restore_gains()?;
+        if 4 * (after - began) > 3 * outbox.lead.samples() {
+            outbox.lead.too_short(after);
+        } else {
+            outbox.lead.enough(after);
+        }
+        session.restore_gains(Direction::Tx)?;
         Ok(Some(Turn {
             cursor,
             end: bursts.end,
@@ -182,7 +191,7 @@ impl UntimedTransmitter {
         let step_end = now() + (STEP * self.rate) as i64;
         while turn.cursor < turn.end && now() < step_end {
             let due = turn.cursor - ahead;
-            let mut taken = 0;
+            let mut taken = None;
             if now() < due {
                 // Only whole blocks: the driver holds a part block back.
                 outbox.queue.render(turn.cursor, &mut self.block);
@@ -190,14 +199,20 @@ impl UntimedTransmitter {
                     timeout_us,
                     ..Write::default()
                 };
-                taken = writer.write(&self.block, how)? as i64;
+                taken = match writer.write(&self.block, how) {
+                    Err(error) if error.code == ErrorCode::Timeout => None,
+                    result => Some(result? as i64),
+                };
             }
-            if taken == 0 || now() >= due {
+            let Some(taken) = taken.filter(|_| now() < due) else {
                 // The driver has filled in silence, or kept part of the block without saying so.
                 // Either pushes all that follows out of place.
                 outbox.counters.underflows += 1;
                 outbox.queue.discard_before(turn.end);
                 (turn.end, turn.cutoff) = (turn.cursor, turn.cursor - self.slack);
+                break;
+            };
+            if taken == 0 {
                 break;
             }
             turn.cursor += taken;
