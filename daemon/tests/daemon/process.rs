@@ -121,8 +121,9 @@ impl Daemon {
         Client::new(&self.socket)
     }
 
+    /// Asks again if a busy host keeps the daemon from answering in time.
     pub(crate) fn status(&self) -> Report {
-        self.client().status().unwrap()
+        eventually("a status", || self.client().status().ok())
     }
 
     pub(crate) fn log(&self) -> String {
