@@ -10,6 +10,10 @@ const PULSE_SCORE: f32 = 33.0;
 /// The score that each chirp needs alone.
 const CHIRP_SCORE: f32 = 10.0;
 
+/// The most by which a disturbance's spectrum raises those scores. Only a nearly pure tone has more
+/// colour, and it varies too little to reach them by chance.
+const MAX_COLOUR: f32 = 1.4;
+
 /// The least ratio of the weaker chirp's amplitude to the stronger's.
 const BALANCE: f32 = 0.35;
 
@@ -48,6 +52,7 @@ impl Match {
 /// How well `samples` match `model`, if well enough: 1 on average for noise, and the pulse's length
 /// for a clean pulse. One chirp alone does not pass, however strong.
 pub(super) fn score(samples: &[Sample], model: &[Sample], colour: f32) -> Option<f32> {
+    let colour = colour.min(MAX_COLOUR);
     let half = samples.len() / 2;
     let first = Match::new(&samples[..half], &model[..half]);
     let second = Match::new(&samples[half..], &model[half..]);
