@@ -17,7 +17,7 @@ use rustfft::FftPlanner;
 use scene::{KINDS, Scene, timing_bound, trial};
 use support::{best_of, run_peer, scratch};
 
-/// The samples are timed from cache, as a radio's blocks come.
+const BLOCK: usize = 4096;
 const LEN: usize = 1 << 19;
 const ROUNDS: usize = 60;
 
@@ -38,13 +38,25 @@ fn main() {
     }
 }
 
+/// The CPU time of `work` on each block. As for GNU Radio, fetching the block is not charged.
+fn time_blocks(samples: &[Sample], mut work: impl FnMut(&[Sample])) -> f64 {
+    let mut block = [Sample::ZERO; BLOCK];
+    let mut feed = |work: &mut dyn FnMut(&[Sample])| {
+        best_of(ROUNDS, || {
+            for source in samples.chunks_exact(BLOCK) {
+                block.copy_from_slice(source);
+                work(black_box(&block));
+            }
+        })
+    };
+    feed(&mut work) - feed(&mut |_| {})
+}
+
 fn detector_rate(samples: &[Sample]) -> f64 {
     let (mut detector, mut found) = (Detector::new(&PulseShape::default()), Vec::new());
-    let seconds = best_of(ROUNDS, || {
+    let seconds = time_blocks(samples, |block| {
         found.clear();
-        samples
-            .chunks(4096)
-            .for_each(|block| detector.push(block, &mut found));
+        detector.push(block, &mut found);
     });
     samples.len() as f64 / seconds
 }
@@ -60,8 +72,8 @@ fn bare_fft_rate(samples: &[Sample]) -> f64 {
         let aligned = storage.as_ptr().align_offset(64);
         let (first, rest) = storage[aligned..].split_at_mut(len);
         let (second, work) = rest.split_at_mut(len);
-        let seconds = best_of(ROUNDS, || {
-            for block in samples.windows(len).step_by(len - 255) {
+        let seconds = time_blocks(samples, |blocks| {
+            for block in blocks.chunks_exact(len) {
                 first.copy_from_slice(block);
                 forward.process_with_scratch(first, work);
                 second.copy_from_slice(first);
@@ -69,7 +81,7 @@ fn bare_fft_rate(samples: &[Sample]) -> f64 {
                 inverse.process_with_scratch(black_box(second), work);
             }
         });
-        (samples.len() - len) as f64 / seconds
+        (samples.len() / len * (len - 255)) as f64 / seconds
     };
     [1024, 2048, 4096].map(rate).into_iter().fold(0.0, f64::max)
 }
