@@ -8,7 +8,7 @@ use lampyr_mac::{Beacon, NodeId};
 use lampyrd::config::NetworkConfig;
 use lampyrd::engine::Observation;
 
-use super::collisions::Collisions;
+use super::collisions::{Clash, Collisions};
 use super::summary::{Event, Moment, Node, Summary, Totals, UnheardNode};
 
 const MAX_NODES: usize = 1024;
@@ -66,12 +66,21 @@ impl Census {
     ) {
         let mut collided = Vec::new();
         let frame = self.network.frame_samples();
-        (self.collisions).observe(observation, frame, |sample, text| {
-            collided.push((sample, text))
+        (self.collisions).observe(observation, frame, |sample, clash| {
+            collided.push((sample, clash))
         });
-        for (sample, text) in collided {
-            self.totals.collisions += 1;
-            self.log(sample, true, text);
+        for (sample, clash) in collided {
+            if let Clash::Slots { opener, holder } = clash {
+                self.totals.slot_overlaps += 1;
+                self.log(
+                    sample,
+                    true,
+                    format!("node {opener} opened its slot inside that of node {holder}"),
+                );
+            } else {
+                self.totals.collisions += 1;
+                self.log(sample, true, "a pulse collided with a data burst".into());
+            }
         }
         match observation {
             Observation::Pulse(pulse) if pulse.kind == PulseKind::Start => {
@@ -154,7 +163,6 @@ impl Census {
         }
         node.headers += 1;
         node.last_heard_s = time_s;
-        node.snr_db += (pulse.snr_db - node.snr_db) / node.headers as f64;
         node.cfo_hz += (pulse.cfo * self.network.sample_rate - node.cfo_hz) / node.headers as f64;
         node.demand = beacon.demand();
         node.clock_offset_ns = clock_offset_ns.or(node.clock_offset_ns);
@@ -226,6 +234,9 @@ impl Census {
                 Some(_) => "member",
                 None => "joining",
             };
+            let mut snrs: Vec<_> = node.history.iter().map(|at| at.snr_db).collect();
+            snrs.sort_by(f64::total_cmp);
+            node.snr_db = snrs.get(snrs.len() / 2).copied().unwrap_or_default();
             node.goodput_bps = goodput_bps(&node.history);
             named.retain(|_, (time_s, _)| node.last_heard_s - *time_s <= SILENT_FRAMES * frame_s);
             node.neighbors = named.keys().copied().collect();

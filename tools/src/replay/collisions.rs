@@ -1,6 +1,5 @@
 //! Tells from what one receiver heard when two nodes were on the air at once.
 //!
-//! A collision is a pulse that begins inside a burst, or a slot that opens inside another node's.
 //! Each pulse counts once.
 
 use std::collections::VecDeque;
@@ -15,6 +14,13 @@ const REMEMBERED: usize = 128;
 
 /// The ends of bursts and slots are known to within this many samples.
 const MARGIN: i64 = 32;
+
+pub(super) enum Clash {
+    /// A pulse began inside a data burst.
+    Data,
+    /// A slot opened inside another, as happens without harm while nodes look for their places.
+    Slots { opener: NodeId, holder: NodeId },
+}
 
 pub(super) struct Collisions {
     pulse_len: i64,
@@ -35,13 +41,13 @@ impl Collisions {
         }
     }
 
-    /// Calls `report` with the sample and a description of each collision that `observation` shows.
+    /// Calls `report` with the sample and the kind of each clash that `observation` shows.
     /// `frame` is in samples.
     pub(super) fn observe(
         &mut self,
         observation: &Observation,
         frame: f64,
-        mut report: impl FnMut(i64, String),
+        mut report: impl FnMut(i64, Clash),
     ) {
         match *observation {
             Observation::Pulse(pulse) => {
@@ -73,7 +79,10 @@ impl Collisions {
                 {
                     report(
                         pulse.sample,
-                        format!("node {sender} opened its slot inside that of node {holder}"),
+                        Clash::Slots {
+                            opener: sender,
+                            holder,
+                        },
                     );
                 }
             }
@@ -85,7 +94,7 @@ impl Collisions {
         self.pulses.retain(|&pulse| {
             let inside = self.burst.contains(&pulse);
             if inside {
-                report(pulse, "a pulse collided with a data burst".into());
+                report(pulse, Clash::Data);
             }
             !inside
         });

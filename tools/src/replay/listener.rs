@@ -33,29 +33,34 @@ pub(crate) struct Outputs {
     pub(crate) excerpt: bool,
 }
 
-/// Learns the network's id and frame from its headers, when nothing states them.
+/// Measures the network's frame from its headers, when nothing states it.
 #[derive(Default)]
 struct Learner {
-    /// The first header: its sender, its sample and its network time.
-    first: Option<(NodeId, i64, NetworkTime)>,
+    /// The header to measure from: its sender, its sample and its network time.
+    last: Option<(NodeId, i64, NetworkTime)>,
+    frame_s: Option<f64>,
 }
 
 impl Learner {
-    /// The frame in seconds, once two headers of one sender tell it.
+    /// The frame in seconds, once it has come out the same twice: a clock may jump between headers.
     fn frame_s(&mut self, pulse: &Detection, beacon: &Beacon, sample_rate: f64) -> Option<f64> {
-        let this = (beacon.sender(), pulse.sample, beacon.time());
-        let (sender, sample, time) = *self.first.get_or_insert(this);
-        let frames = beacon.time().since(time);
-        if beacon.is_hello() || !(0.0..4.0).contains(&frames) {
-            // Its clock may not be the network's yet, or has jumped, or the first sender is gone.
-            self.first = (!beacon.is_hello()).then_some(this);
+        if beacon.is_hello() {
             return None;
         }
+        let this = (beacon.sender(), pulse.sample, beacon.time());
+        let (sender, sample, time) = *self.last.get_or_insert(this);
+        let frames = beacon.time().since(time);
+        if sender == beacon.sender() || !(0.0..4.0).contains(&frames) {
+            self.last = Some(this);
+        }
         let seconds = (pulse.sample - sample) as f64 / sample_rate / frames;
+        if sender != beacon.sender() || !(1e-4..1e3).contains(&seconds) {
+            return None;
+        }
         // Crystals are off by less than the third digit.
         let step = 10_f64.powf(seconds.log10().floor() - 2.0);
-        (sender == beacon.sender() && frames > 0.5 && (1e-4..1e3).contains(&seconds))
-            .then(|| (seconds / step).round() * step)
+        let before = self.frame_s.replace(seconds)?;
+        ((before - seconds).abs() < step / 4.0).then(|| (seconds / step).round() * step)
     }
 }
 

@@ -33,6 +33,7 @@ pub(super) struct Totals {
     pub(super) bursts_bad: u64,
     pub(super) packets: u64,
     pub(super) collisions: u64,
+    pub(super) slot_overlaps: u64,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -46,8 +47,9 @@ pub(super) struct Node {
     pub(super) slot_start: Option<f64>,
     pub(super) share: f64,
     pub(super) predicted_share: Option<f64>,
-    /// The mean over its headers' pulses.
+    /// The median over its headers' pulses, which a few collisions do not move.
     pub(super) snr_db: f64,
+    /// The mean over them.
     pub(super) cfo_hz: f64,
     /// How far its clock was last ahead of the listener's, less the path delay.
     pub(super) clock_offset_ns: Option<f64>,

@@ -147,7 +147,7 @@ fn bare_samples_on_a_pipe_tell_their_own_network() {
     let folder = recorded();
     let quieter: Vec<_> = read_all(&folder.path("x"))
         .iter()
-        .map(|z| z * 0.1)
+        .map(|z| z * 0.03)
         .collect();
     let bytes = encode(&quieter, "ci16");
     folder.write("bare.cs16", &bytes);
