@@ -5,6 +5,9 @@
 //! before or what every neighbour has set aside. Announcing a wish gives up all that was set aside
 //! outside it, on both sides, so neither a lost nor a late beacon can make two holds overlap.
 
+use arrayvec::ArrayVec;
+
+use crate::neighbor::MAX_NEIGHBORS;
 use crate::span::{GRID, Span};
 
 /// One node's claim, as one arbiter sees it.
@@ -30,13 +33,25 @@ impl Claim {
         };
     }
 
-    /// Sets aside what it can of the wish, and returns the free part of what is set aside.
-    pub(crate) fn grant(&mut self, obstacles: &mut [Span]) -> Span {
+    /// Whether any air that it holds or has set aside is also the other's.
+    pub(crate) fn crosses(&self, other: &Self) -> bool {
+        let touches = |span: Span| span.overlaps(other.hold) | span.overlaps(other.granted);
+        touches(self.hold) | touches(self.granted)
+    }
+
+    /// Sets aside what it can of the wish, at least `pad` from the other claims, and returns the
+    /// free part of what is set aside.
+    pub(crate) fn grant<'a>(&mut self, others: impl Iterator<Item = &'a Self>, pad: u32) -> Span {
+        let mut obstacles = ArrayVec::<Span, { 2 * MAX_NEIGHBORS }>::new();
+        for other in others {
+            let taken = [other.hold.padded(pad), other.granted.padded(pad)];
+            obstacles.extend(taken.into_iter().filter(|span| span.overlaps(self.wish)));
+        }
         // What was set aside cannot be taken back, so the grant has to grow from there.
         let rank = |part: &Span| (part.meet(self.granted).len, part.len);
         let part = self
             .wish
-            .free_parts(obstacles)
+            .free_parts(&mut obstacles)
             .max_by_key(rank)
             .unwrap_or_default();
         self.granted.join(part).map_or(Span::EMPTY, |granted| {

@@ -50,6 +50,8 @@ pub(crate) struct Rivals {
     is_head: bool,
     /// Changes whenever the graph or a demand does.
     pub(crate) revision: u32,
+    /// Changes whenever a wish does.
+    pub(crate) moves: u32,
     frames: u32,
 }
 
@@ -91,11 +93,14 @@ impl Rivals {
     fn update(&mut self, name: Name, change: impl FnOnce(&mut Rival)) {
         let shape = |r: &Rival| (r.via, r.wish.demand, r.wish.span.is_empty(), r.is_head);
         if let Some(rival) = self.entry(name) {
-            let before = shape(rival);
+            let before = *rival;
             change(rival);
-            if shape(rival) != before {
-                self.revision = self.revision.wrapping_add(1);
-            }
+            let (reshaped, moved) = (
+                shape(rival) != shape(&before),
+                (rival.wish, rival.deaf_to) != (before.wish, before.deaf_to),
+            );
+            self.revision = self.revision.wrapping_add(reshaped.into());
+            self.moves = self.moves.wrapping_add(moved.into());
         }
     }
 

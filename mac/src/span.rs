@@ -95,8 +95,8 @@ impl Span {
     }
 
     pub(crate) fn overlaps(self, other: Self) -> bool {
-        (self.contains(other.start) && !other.is_empty())
-            || (other.contains(self.start) && !self.is_empty())
+        (self.contains(other.start) & !other.is_empty())
+            | (other.contains(self.start) & !self.is_empty())
     }
 
     /// The part in both; of two such parts, the longer.

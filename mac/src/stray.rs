@@ -7,6 +7,7 @@ use arrayvec::ArrayVec;
 
 use crate::Edge;
 
+pub(crate) const MAX_STRAYS: usize = 16;
 /// Frames within which a pulse must recur.
 const MEMORY: f64 = 3.5;
 /// Frames for which one stray is heeded.
@@ -28,7 +29,7 @@ struct Stray {
 /// Times are in frames since the node started.
 #[derive(Clone, Debug)]
 pub(crate) struct Strays {
-    seen: ArrayVec<Stray, 16>,
+    seen: ArrayVec<Stray, MAX_STRAYS>,
     budget: f64,
     /// Until when a newcomer has asked for quiet.
     hushed: f64,

@@ -1,7 +1,9 @@
 //! Choosing which parts of the neighbour table go in a beacon that has no room for them all.
 
+use arrayvec::ArrayVec;
+
 use crate::beacon::{Beacon, Entry, Grant, Name, Standing, size};
-use crate::neighbor::Neighbor;
+use crate::neighbor::{MAX_NEIGHBORS, Neighbor};
 use crate::rivals::{OWN_BIT, Rivals};
 
 /// A part is due once its age times its weight reaches this.
@@ -48,8 +50,6 @@ enum Part {
 pub(crate) struct Table {
     /// Departed neighbours, and how many more beacons are to say so.
     gone: Vec<(Name, u8)>,
-    /// Scratch space: the parts that are due, with their urgency and neighbour.
-    due: Vec<(u32, Part, u8)>,
 }
 
 /// The entry for a neighbour, with no optional part.
@@ -100,7 +100,8 @@ impl Table {
             && neighbors
                 .iter()
                 .all(|n| n.degree == beacon.degree || n.claim.hold.is_empty());
-        self.due.clear();
+        // The parts that are due, with their urgency and neighbour.
+        let mut due = ArrayVec::<(u32, Part, u8), { 3 * MAX_NEIGHBORS }>::new();
         for (index, neighbor) in neighbors.iter_mut().enumerate() {
             let entry = answer(neighbor, heads);
             let drowned = neighbor.pulse_heard - neighbor.heard > 1.9;
@@ -143,7 +144,7 @@ impl Table {
                 (wish * ages.wish.min(64), Part::Wish),
                 (echo * ages.echo.min(64), Part::Echo),
             ];
-            self.due.extend(
+            due.extend(
                 urgencies
                     .into_iter()
                     .filter(|&(u, _)| u >= DUE)
@@ -168,12 +169,11 @@ impl Table {
             *repeats > 0
         });
         beacon.entries.reserve(neighbors.len());
-        if self.due.len() * (size::ENTRY + size::SPAN) > room {
-            self.due
-                .sort_unstable_by(|a, b| b.0.cmp(&a.0).then((a.1, a.2).cmp(&(b.1, b.2))));
+        if due.len() * (size::ENTRY + size::SPAN) > room {
+            due.sort_unstable_by(|a, b| b.0.cmp(&a.0).then((a.1, a.2).cmp(&(b.1, b.2))));
         }
         let mut places = [u8::MAX; 64];
-        for &(_, part, index) in &self.due {
+        for &(_, part, index) in &due {
             let (neighbor, place) = (
                 &mut neighbors[usize::from(index)],
                 &mut places[usize::from(index)],

@@ -1,12 +1,13 @@
 //! A node as arbiter of the air that it hears: who may have what, and who may send it data.
 
+use arrayvec::ArrayVec;
+
 use super::Mac;
 use super::join::FOUND;
 
-use crate::claim::Claim;
-use crate::geometry::Geometry;
 use crate::neighbor::{LEASE, Neighbor, Verdict};
 use crate::span::{Span, steps};
+use crate::stray::MAX_STRAYS;
 use crate::{Conflicts, Edge, Event, NetworkTime};
 
 /// Frames that a new member listens from its slot before it takes data. Any node that hears it and
@@ -38,22 +39,17 @@ pub(super) struct OwnVerdict {
     pub(super) vote: Option<crate::NodeId>,
 }
 
-/// The air that a claim keeps others out of. Wishes are a whole guard apart, less rounding.
-fn taken(claim: &Claim, geometry: &Geometry) -> [Span; 2] {
-    [claim.hold, claim.granted].map(|span| span.padded(steps(0.75 * geometry.guard)))
-}
-
 impl Mac {
+    /// How far grants keep from other claims. Wishes are a whole guard apart, less rounding.
+    fn pad(&self) -> u32 {
+        steps(0.75 * self.geometry.guard)
+    }
+
     /// Sets aside for this node what is free of the wish that it has announced.
     pub(super) fn grant_self(&mut self) {
         if self.claim.granted != self.claim.wish {
-            self.obstacles.clear();
-            self.obstacles.extend(
-                self.neighbors
-                    .iter()
-                    .flat_map(|n| taken(&n.claim, &self.geometry)),
-            );
-            self.claim.grant(&mut self.obstacles);
+            self.claim
+                .grant(self.neighbors.iter().map(|n| &n.claim), self.pad());
         }
     }
 
@@ -149,7 +145,6 @@ impl Mac {
         if in_order && f64::from(time.frame()) > FOUND.end + 1.0 {
             ready.get_or_insert(self.now);
         }
-
         let noticed = ready.is_some_and(|since| self.now - since > NOTICE);
         self.verdict.takes_data = in_order && noticed;
         self.verdict.takes_data
@@ -158,61 +153,28 @@ impl Mac {
     /// Grants air to this node and its neighbours, and judges every slot. `time` is the network's.
     pub(super) fn arbitrate(&mut self, time: NetworkTime) {
         self.grant_self();
-        let mut obstacles = std::mem::take(&mut self.obstacles);
-        let geometry = self.geometry;
-        let taken = |claim: &Claim| taken(claim, &geometry);
-
-        let hold = self.claim.hold;
-        let overlap = self
-            .neighbors
-            .iter()
-            .map(|n| n.claim.hold)
-            .chain(self.drowned())
-            .any(|s| s.overlaps(hold));
-        self.verdict.overlap = overlap;
-
+        let drowned: ArrayVec<Span, MAX_STRAYS> = self.drowned().collect();
+        let holds = self.neighbors.iter().map(|n| &n.claim.hold);
+        self.verdict.overlap = holds
+            .chain(&drowned)
+            .any(|span| span.overlaps(self.claim.hold));
         let takes_data = self.review_readiness(time) && !self.is_merging();
-
         for index in 0..self.neighbors.len() {
             let this = &self.neighbors[index];
-            let others = || self.neighbors.iter().filter(|other| other.bit != this.bit);
-            let apart = || others().filter(|other| self.separates(this, other));
             let mut claim = this.claim;
-            let overlap = apart()
-                .map(|n| n.claim.hold)
-                .chain([hold])
-                .chain(self.drowned())
-                .any(|s| s.overlaps(claim.hold));
+            let (overlap, threatened) = self.dangers(this);
+            let overlap = overlap || drowned.iter().any(|span| span.overlaps(claim.hold));
             let grant = if this.verdict.refused {
                 Span::EMPTY
             } else if claim.granted == claim.wish && !overlap {
                 claim.wish
             } else {
-                obstacles.clear();
-                obstacles.extend(
-                    apart()
-                        .flat_map(|n| taken(&n.claim))
-                        .chain(taken(&self.claim)),
-                );
-                claim.grant(&mut obstacles)
+                let apart = self
+                    .neighbors
+                    .iter()
+                    .filter(|n| n.bit != this.bit && self.separates(this, n));
+                claim.grant(apart.map(|n| &n.claim).chain([&self.claim]), self.pad())
             };
-            // A node that is no head cannot keep slots apart for good, so it drops a link that
-            // another wish is about to drown.
-            let near = |a: Span| a.overlaps(claim.hold) || a.overlaps(claim.wish);
-            let threatened = self.config.conflicts == Conflicts::Clusters
-                && !self.verdict.relays
-                && others().any(|n| {
-                    !(n.relays && this.relays) && (near(n.claim.wish) || near(n.claim.hold))
-                });
-            // Air set aside before a node seated itself in it, or came into range, cannot be taken back.
-            let crosses = |a: &Claim| {
-                a.granted.overlaps(claim.hold)
-                    || a.hold.overlaps(claim.granted)
-                    || a.granted.overlaps(claim.granted)
-            };
-            let threatened =
-                threatened || apart().map(|n| &n.claim).chain([&self.claim]).any(crosses);
-            let threatened = threatened || others().any(|n| n.troubled && near(n.claim.wish));
             let sound = this.is_kin(&self.config) && this.off_time.is_none() && this.knows_our_slot;
             let clear = takes_data && sound && !overlap && !threatened && !claim.hold.is_empty();
             if overlap && this.verdict.clear {
@@ -232,7 +194,29 @@ impl Mac {
                 this.sending_until = self.now + LEASE + 1.0;
             }
         }
-        self.obstacles = obstacles;
+    }
+
+    /// Whether a neighbour's slot overlaps one that it must not, and whether its data could be hit
+    /// here before this node can object.
+    fn dangers(&self, this: &Neighbor) -> (bool, bool) {
+        let claim = &this.claim;
+        let wanted = |span: Span| span.overlaps(claim.hold) || span.overlaps(claim.wish);
+        let is_member = self.config.conflicts == Conflicts::Clusters && !self.verdict.relays;
+        // Air set aside before a node seated itself in it, or came into range, cannot be taken back.
+        let mut threatened = claim.crosses(&self.claim);
+        let mut overlap = threatened && claim.hold.overlaps(self.claim.hold);
+        for other in self.neighbors.iter().filter(|other| other.bit != this.bit) {
+            if claim.crosses(&other.claim) && self.separates(this, other) {
+                threatened = true;
+                overlap |= claim.hold.overlaps(other.claim.hold);
+            }
+            // A node that is no head cannot keep slots apart for good, so it drops a link that
+            // another wish is about to drown.
+            if other.troubled || (is_member && !(other.relays && this.relays)) {
+                threatened |= wanted(other.claim.wish) || wanted(other.claim.hold);
+            }
+        }
+        (overlap, threatened)
     }
 
     /// The air that every neighbour, and this node itself, has set aside for it.

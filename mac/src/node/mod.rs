@@ -22,7 +22,7 @@ use crate::liveness::Liveness;
 use crate::neighbor::Neighbor;
 use crate::rivals::Rivals;
 use crate::schedule::Scheduler;
-use crate::span::{Span, steps};
+use crate::span::steps;
 use crate::stray::Strays;
 use crate::table::Table;
 use crate::{Config, ConfigError, Event, LocalTime, State};
@@ -65,6 +65,8 @@ pub struct Mac {
     config: Config,
     geometry: Geometry,
     name: Name,
+    /// Of the settings that all nodes must share.
+    digest: u8,
     rng: Xoshiro256PlusPlus,
     born: LocalTime,
     /// The latest time handed in, in frames since `born`. The other `f64` times are alike.
@@ -98,8 +100,6 @@ pub struct Mac {
     events: VecDeque<Event>,
     /// The warnings given, each with its time, so that a lasting cause is not repeated each frame.
     warned: VecDeque<(Event, f64)>,
-    /// Scratch space.
-    obstacles: Vec<Span>,
 }
 
 impl Mac {
@@ -110,6 +110,7 @@ impl Mac {
         Ok(Self {
             geometry: Geometry::new(&config),
             name: Name::new(config.network, config.id),
+            digest: config.digest(),
             born: now,
             now: 0.0,
             state: State::Listening,
@@ -138,7 +139,7 @@ impl Mac {
             twin: None,
             events: VecDeque::new(),
             warned: VecDeque::new(),
-            obstacles: Vec::new(),
+
             rng,
             config,
         })

@@ -14,6 +14,11 @@ use crate::{Arrival, Edge, Event, LocalTime, State};
 /// heard sooner is another node.
 const RESTART: f64 = 2.9;
 
+/// Where the pulses of a slot begin.
+fn edges(slot: Span, pulse: u32) -> [u32; 2] {
+    [slot.start, slot.end().wrapping_sub(pulse)]
+}
+
 impl Mac {
     /// Takes in a START pulse and the header that followed it.
     ///
@@ -26,7 +31,7 @@ impl Mac {
         if self.config.keyed && !stamp.is_some_and(|stamp| self.is_live(heard, beacon, stamp)) {
             return self.handle_pulse(heard, Edge::Start);
         }
-        if beacon.settings != self.config.digest() {
+        if beacon.settings != self.digest {
             let foreign = beacon.network() != self.config.network;
             self.warn(if foreign {
                 Event::ForeignNetwork(beacon.network())
@@ -70,8 +75,9 @@ impl Mac {
         let time = self.sync.clock.at(heard.time);
         let position = time.to_bits() as u32;
         let (side, tolerance) = (usize::from(edge == Edge::End), self.tolerance());
+        let pulse = steps(self.geometry.pulse);
         let at_edge = |n: &Neighbor| {
-            !n.claim.hold.is_empty() && near(self.edges(n.claim.hold)[side], position, tolerance)
+            !n.claim.hold.is_empty() && near(edges(n.claim.hold, pulse)[side], position, tolerance)
         };
         if let Some(index) = self.neighbors.iter().position(at_edge) {
             self.neighbors[index].pulse_heard = self.now;
@@ -99,14 +105,6 @@ impl Mac {
             self.sync
                 .lose_time(now, uncertainty.min(1e12), &mut self.neighbors);
         }
-    }
-
-    /// Where the pulses of a slot begin.
-    fn edges(&self, slot: Span) -> [u32; 2] {
-        [
-            slot.start,
-            slot.end().wrapping_sub(steps(self.geometry.pulse)),
-        ]
     }
 
     fn tolerance(&self) -> u32 {
@@ -265,7 +263,7 @@ impl Mac {
 
     fn hear_wish(&mut self, index: usize, beacon: &Beacon, shift: u32) {
         let (edges, tolerance) = (
-            self.edges(self.neighbors[index].claim.hold),
+            edges(self.neighbors[index].claim.hold, steps(self.geometry.pulse)),
             self.tolerance(),
         );
         self.strays.explain(edges, tolerance);

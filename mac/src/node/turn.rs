@@ -191,7 +191,7 @@ impl Mac {
             name: self.name,
             boot: self.boot,
             seq: self.seq,
-            settings: self.config.digest(),
+            settings: self.digest,
             reading,
             hold: self.claim.hold,
             wish: self.wish,

@@ -19,12 +19,25 @@ pub(crate) struct Fast {
     load: Option<((u32, u16), Load)>,
     /// Frames since the rivals last formed one clique.
     broken: u8,
-    surroundings: Surroundings,
+    /// What the last step saw, if it changed nothing.
+    at_rest: Option<(u32, Wish)>,
     search: Search,
 }
 
 impl Fast {
     pub(super) fn step(&mut self, wish: Wish, view: &View, rng: &mut impl Rng) -> Wish {
+        let seen = (view.rivals.revision.wrapping_add(view.rivals.moves), wish);
+        if self.at_rest == Some(seen) && wish.demand == view.demand {
+            return wish;
+        }
+        let next = self.plan(wish, view, rng);
+        let waiting =
+            self.search.is_restless() || (1..=GRACE).contains(&self.broken) || !view.seated;
+        self.at_rest = (next == wish && !waiting).then_some(seen);
+        next
+    }
+
+    fn plan(&mut self, wish: Wish, view: &View, rng: &mut impl Rng) -> Wish {
         let load = self.load(view);
         self.broken = if load.is_whole {
             0
@@ -44,25 +57,23 @@ impl Fast {
         let span = rank
             .and_then(|rank| clique::layout(rank, centre, view))
             .unwrap_or_else(|| {
-                self.surroundings.survey(centre, load.total, view);
-                let fit = self.surroundings.best_fit();
+                let mut around = Surroundings::default();
+                around.survey(centre, load.total, view);
+                let fit = around.best_fit();
                 let moved = view
                     .seated
-                    .then(|| self.search.step(fit.ratio, &self.surroundings, rng))
+                    .then(|| self.search.step(fit.ratio, &around, rng))
                     .flatten();
                 searching = self.search.is_active();
                 let place = moved.unwrap_or(fit);
-                let (middle, len) = (
-                    frames(centre) + place.centre,
-                    self.surroundings.own.slot(place.ratio),
-                );
+                let (middle, len) = (frames(centre) + place.centre, around.own.slot(place.ratio));
                 Span::between(middle - len / 2.0, middle + len / 2.0)
             });
         // Every change costs airtime to relay, so one that nobody would notice is not made.
         let least = if rank.is_some() {
             GRID
         } else {
-            GRID.max(span.len / 1024)
+            GRID.max(span.len / 512)
         };
         let still =
             near(span.start, wish.span.start, 2 * least) && near(span.len, wish.span.len, least);

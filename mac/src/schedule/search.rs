@@ -37,6 +37,7 @@ const MEMORY: f64 = 0.95;
 pub(super) struct Search {
     /// Starved frames spent searching since the rivals last changed.
     spent: u32,
+    starved: bool,
     /// Those of them since it last had a rest.
     run: u32,
     /// Starved frames in a row without progress, and the ratio that progress is measured from.
@@ -78,6 +79,11 @@ impl Search {
         self.alert == ALERT
     }
 
+    /// Whether the search has more to do even if no rival moves.
+    pub(super) fn is_restless(&self) -> bool {
+        self.alert > 0 || self.starved
+    }
+
     /// The slot to wish for instead of one with `ratio`, if that will not do.
     pub(super) fn step(
         &mut self,
@@ -88,7 +94,8 @@ impl Search {
         let aim = AIM * RESIGNATION.powi(self.spent.saturating_sub(PATIENCE) as i32);
         let just_moved = std::mem::take(&mut self.moved);
         self.alert = self.alert.saturating_sub(1);
-        if ratio >= NEAR_ENOUGH * aim || aim < 0.1 {
+        self.starved = ratio < NEAR_ENOUGH * aim && aim >= 0.1;
+        if !self.starved {
             self.stuck = (0, ratio);
             return None;
         }

@@ -5,8 +5,11 @@
 //! its centre, to the same ratio. At rest each gap is as the Pre/Suc law leaves it, but a step moves
 //! an edge by a part of a slot and not by a part of a gap.
 
+use arrayvec::ArrayVec;
+
 use super::{Hint, View, largest};
 use crate::beacon::Name;
+use crate::rivals::MAX_RIVALS;
 use crate::span::frames;
 
 /// What a node is due. Lengths are in frames.
@@ -78,17 +81,15 @@ pub(super) struct Place {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Surroundings {
     pub(super) own: Due,
-    pub(super) others: Vec<Other>,
+    pub(super) others: ArrayVec<Other, MAX_RIVALS>,
     /// A rival is looking for another place.
     pub(super) unrest: bool,
-    /// Scratch space: the rivals that could be the nearest on either side.
-    nearest: Vec<Other>,
 }
 
 impl Surroundings {
     pub(super) fn survey(&mut self, centre: u32, load: f64, view: &View) {
         (self.own, self.unrest) = (Due::new(view.demand, load, view), false);
-        self.others.clear();
+
         for rival in view.rivals.conflicting() {
             let theirs = match Hint::decode(rival.wish.hint) {
                 Hint::Load { load, searching } => {
@@ -118,16 +119,15 @@ impl Surroundings {
     }
 
     /// The best slot that keeps the node's place in the order.
-    pub(super) fn best_fit(&mut self) -> Place {
+    pub(super) fn best_fit(&self) -> Place {
         let centres = || self.others.iter().map(|other| other.centre);
         let (first, last) = (centres().fold(1.0, lesser), centres().fold(0.0, greater));
         let reaches = |other: &&Other| {
             other.centre - other.len / 2.0 <= first || other.centre + other.len / 2.0 >= last
         };
-        self.nearest.clear();
-        self.nearest.extend(self.others.iter().filter(reaches));
+        let nearest: ArrayVec<&Other, MAX_RIVALS> = self.others.iter().filter(reaches).collect();
         let space = |ratio: f64| {
-            self.nearest.iter().fold([-1.0, 1.0], |[from, to], other| {
+            nearest.iter().fold([-1.0, 1.0], |[from, to], other| {
                 let half = other.yielded(ratio) / 2.0;
                 [
                     greater(from, other.centre - 1.0 + half),
