@@ -128,8 +128,9 @@ impl History {
         self.0[usize::from(sent.seq % 16)] = Some(sent);
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.0.iter().all(Option::is_none)
+    /// Whether any beacon was sent by `time`.
+    pub(crate) fn began_by(&self, time: f64) -> bool {
+        self.0.iter().flatten().any(|sent| sent.time <= time)
     }
 
     pub(crate) fn later_than(&self, sent: &Sent) -> usize {

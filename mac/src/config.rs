@@ -93,7 +93,7 @@ pub struct Config {
     pub lead: u32,
     /// Standard deviation of a burst's real start around its planned one.
     pub tx_uncertainty: f64,
-    /// Whether the radio can transmit only once a frame.
+    /// Whether the radio needs a rest between turns. No slot then follows a hello within half a frame.
     pub one_turn_a_frame: bool,
     /// Sent in clear in every beacon: up to 10 letters, digits, `/` or `-`.
     pub call_sign: Option<String>,

@@ -1,6 +1,7 @@
 //! The lengths that follow from a node's settings, and where the hello windows fall.
 
 use crate::beacon::size;
+use crate::neighbor::MAX_NEIGHBORS;
 use crate::span::{GRID, Span, steps};
 use crate::{Config, Conflicts, NetworkTime};
 
@@ -57,7 +58,7 @@ impl Geometry {
 
     /// The most nodes that can share one frame, with room in each slot for a little data.
     pub(crate) fn capacity(&self) -> usize {
-        (1.0 / (1.5 * self.min_slot + self.guard)) as usize
+        ((1.0 / (1.5 * self.min_slot + self.guard)) as usize).min(MAX_NEIGHBORS)
     }
 
     /// Whether a slot is one of so many short ones that hardly a window misses every beacon.

@@ -4,6 +4,7 @@
 //! live. Any other sender is a stranger until it sends back a challenge.
 
 use arrayvec::ArrayVec;
+use rand::Rng;
 
 use crate::beacon::{Beacon, Name};
 use crate::neighbor::TIMEOUT;
@@ -30,18 +31,22 @@ pub(crate) struct Liveness {
     /// Newest first.
     challenges: [Option<u32>; 2],
     issued: f64,
-    /// Challenges to answer, oldest first.
+    /// Challenges to answer.
     owed: ArrayVec<u32, 4>,
 }
 
 impl Liveness {
     /// Notes any challenge in an authentic beacon, and says whether the beacon answers ours.
-    pub(crate) fn hear(&mut self, beacon: &Beacon) -> bool {
+    pub(crate) fn hear(&mut self, beacon: &Beacon, rng: &mut impl Rng) -> bool {
         if let Some(challenge) = beacon
             .challenge
             .filter(|challenge| !self.owed.contains(challenge))
         {
-            let _ = self.owed.try_push(challenge);
+            // By chance, so that a stream of recorded challenges cannot keep a live one out.
+            if self.owed.is_full() {
+                self.owed.remove(rng.random_range(0..self.owed.len()));
+            }
+            self.owed.push(challenge);
         }
         beacon.response.is_some() && self.challenges.contains(&beacon.response)
     }
@@ -55,18 +60,24 @@ impl Liveness {
         self.strangers.retain(|stranger| stranger.name != name);
     }
 
+    /// Retires the challenges, so that a departed neighbour's answer cannot be played again.
+    pub(crate) fn retire(&mut self) {
+        self.challenges = [None; 2];
+    }
+
     /// The once-a-frame upkeep.
-    pub(crate) fn age(&mut self, now: f64, random: impl FnOnce() -> u32) {
+    pub(crate) fn age(&mut self, now: f64, rng: &mut impl Rng) {
         self.strangers
             .retain(|stranger| now - stranger.heard < TIMEOUT / 2.0);
         if self.challenges[0].is_none() || now - self.issued > CHALLENGE_LIFE {
-            (self.challenges, self.issued) = ([Some(random()), self.challenges[0]], now);
+            (self.challenges, self.issued) = ([Some(rng.random()), self.challenges[0]], now);
         }
     }
 
     /// Puts a challenge and a response in a beacon, where they are due.
-    pub(crate) fn fill(&mut self, beacon: &mut Beacon) {
+    pub(crate) fn fill(&mut self, beacon: &mut Beacon, rng: &mut impl Rng) {
         beacon.challenge = self.challenges[0].filter(|_| !self.strangers.is_empty());
-        beacon.response = self.owed.pop_at(0);
+        beacon.response =
+            (!self.owed.is_empty()).then(|| self.owed.remove(rng.random_range(0..self.owed.len())));
     }
 }

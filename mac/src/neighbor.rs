@@ -61,6 +61,8 @@ pub(crate) struct Neighbor {
     pub(crate) pulse_heard: f64,
     /// Its spans are on our clock.
     pub(crate) claim: Claim,
+    /// What was added to its positions to put them there.
+    shift: u32,
     pub(crate) demand: u16,
     /// Since when, and by how many frames, its clock has been ahead of ours.
     pub(crate) off_time: Option<(f64, f64)>,
@@ -99,6 +101,7 @@ impl Neighbor {
             slot_heard: None,
             pulse_heard: now,
             claim: Claim::default(),
+            shift: 0,
             demand: beacon.wish.demand,
             off_time: None,
             answer: None,
@@ -129,6 +132,7 @@ impl Neighbor {
         if wish != self.claim.wish || beacon.wish.demand != self.demand {
             self.ages.wish_changed();
         }
+        self.follow_shift(shift.wrapping_sub(self.shift));
         self.claim
             .announce(beacon.hold.shifted(shift), wish, beacon.release);
         (self.seq, self.heard, self.demand) = (beacon.seq, now, beacon.wish.demand);
@@ -138,6 +142,13 @@ impl Neighbor {
         if beacon.kind == Kind::Slot {
             self.slot_heard = Some(now);
         }
+    }
+
+    /// Moves its claim by `by`, because its clock or ours has moved. What was set aside for it is
+    /// a part of its wish, and goes with that.
+    pub(crate) fn follow_shift(&mut self, by: u32) {
+        self.claim.shift(by);
+        self.shift = self.shift.wrapping_add(by);
     }
 
     /// Takes in what one of its slot beacons says of us, if anything.

@@ -31,6 +31,7 @@ struct Stray {
 pub(crate) struct Strays {
     seen: ArrayVec<Stray, MAX_STRAYS>,
     budget: f64,
+    exhausted: bool,
     /// Until when a newcomer has asked for quiet.
     hushed: f64,
 }
@@ -40,6 +41,7 @@ impl Default for Strays {
         Self {
             seen: ArrayVec::new(),
             budget: BUDGET,
+            exhausted: false,
             hushed: 0.0,
         }
     }
@@ -84,7 +86,7 @@ impl Strays {
     }
 
     pub(crate) fn is_hushed(&self, now: f64) -> bool {
-        now < self.hushed && self.budget > 0.0
+        now < self.hushed && !self.exhausted
     }
 
     /// The once-a-frame upkeep.
@@ -95,20 +97,15 @@ impl Strays {
         } else {
             0.0
         };
-        let budget = (self.budget + REFILL - spent).min(BUDGET);
-        // Once it is spent, it has to refill for a while before it counts again.
-        self.budget = if spent > 0.0 && budget <= 0.0 {
-            -PATIENCE / 2.0
-        } else {
-            budget
-        };
+        self.budget = (self.budget + REFILL - spent).min(BUDGET);
+        // Once it is spent, it has to refill enough to be of use before it counts again.
+        self.exhausted = self.budget < if self.exhausted { HUSH } else { 0.0 };
     }
 
     /// The kinds and positions of the strays to act on.
     pub(crate) fn heeded(&self, now: f64) -> impl Iterator<Item = (Edge, u32)> {
-        let live = move |s: &&Stray| {
-            self.budget > 0.0 && s.last - s.first > 0.5 && now - s.first < PATIENCE
-        };
+        let live =
+            move |s: &&Stray| !self.exhausted && s.last - s.first > 0.5 && now - s.first < PATIENCE;
         self.seen
             .iter()
             .filter(live)
@@ -140,6 +137,9 @@ mod tests {
             strays.age(frame.into());
             quiet += strays.heeded(frame.into()).take(1).count();
         }
-        assert!((24..=24 + 2000 / 20 * 2).contains(&quiet), "{quiet}");
+        assert!(
+            (24 + 2000 / 20 - 8..=24 + 2000 / 20 + 8).contains(&quiet),
+            "{quiet}"
+        );
     }
 }

@@ -12,7 +12,7 @@ use crate::claim::{Claim, History, next_hold};
 use crate::neighbor::{Neighbor, TIMEOUT};
 use crate::schedule::View;
 use crate::span::{GRID, Span, frames, steps};
-use crate::{Edge, Event, State};
+use crate::{Edge, Event, ScheduleLaw, State};
 
 /// Frames that a node listens before it asks to join.
 const LISTEN: f64 = 2.95;
@@ -219,13 +219,19 @@ impl Mac {
             .any(|n| n.answer.is_some() && !n.misses_us());
         let ignored: f32 = self.neighbors.iter().map(Neighbor::unanswered).sum();
         if self.is_cold() {
-            let drowned =
-                self.neighbors.iter().any(Neighbor::misses_us) && self.rng.random_bool(0.4);
+            // A slot that the user chose is given up only on better evidence.
+            let given = self.config.slot.is_some();
+            let missed = if given {
+                Neighbor::keeps_missing_us
+            } else {
+                Neighbor::misses_us
+            };
+            let drowned = self.neighbors.iter().any(missed) && self.rng.random_bool(0.4);
             // Pulses without a single header are those of nodes that share air, and need to hear us.
             let unnoticed = self.neighbors.is_empty()
                 && self.strays.heeded(self.now).next().is_some()
                 && self.rng.random_bool(0.15);
-            if drowned || unnoticed || (!answered && ignored >= 2.0) {
+            if drowned || unnoticed || (!answered && ignored >= 2.0 && !given) {
                 return match self.free_place() {
                     Some(span) => self.seat(span),
                     None => self.restart(State::Listening),
@@ -240,7 +246,10 @@ impl Mac {
             } else {
                 3.0 * TIMEOUT
             };
-            if (!answered || crowded) && self.now - self.since < patience {
+            // The paper's law keeps the order only if it knows the nodes two hops away.
+            let early =
+                self.config.schedule == ScheduleLaw::Paper && self.now - self.since < LISTEN;
+            if early || ((!answered || crowded) && self.now - self.since < patience) {
                 return;
             }
         } else if (!answered && self.neighbors.iter().any(Neighbor::has_forgotten_us))
@@ -285,6 +294,16 @@ impl Mac {
             !self.claim.hold.is_empty(),
         );
         self.wish = self.scheduler.step(self.wish, &view, &mut self.rng);
+        if self.neighbors.is_empty()
+            && self
+                .liveness
+                .strangers
+                .iter()
+                .any(|stranger| stranger.ready)
+        {
+            // The stranger may be live after all, and the air its network's.
+            self.wish.span = self.wish.span.head(steps(self.geometry.min_slot));
+        }
         let (before, min_len) = (self.claim.hold, steps(self.geometry.min_slot) - GRID);
         if self.neighbors.is_empty() && self.state == State::Member {
             // Nobody needs asking. Two lone nodes that sent together would never hear each other,
@@ -339,7 +358,7 @@ impl Mac {
     }
 
     /// Gives up the slot. To its neighbours the node will be a new one.
-    fn restart(&mut self, state: State) {
+    pub(super) fn restart(&mut self, state: State) {
         (self.boot, self.seq) = (self.rng.random(), self.seq.wrapping_add(128));
         self.claim = Claim::default();
         self.seat(Span::EMPTY);

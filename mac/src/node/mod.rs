@@ -5,6 +5,8 @@ mod hello;
 mod join;
 mod receive;
 mod report;
+#[cfg(test)]
+mod tests;
 mod turn;
 
 use std::collections::VecDeque;
@@ -33,7 +35,8 @@ const MAX_EVENTS: usize = 256;
 /// One node's protocol: its clock, its neighbours and its slot.
 ///
 /// Hand it what the radio hears, and call [`poll_turn`](Self::poll_turn) by
-/// [`next_deadline`](Self::next_deadline) to learn what to send.
+/// [`next_deadline`](Self::next_deadline) to learn what to send. The sample count must not go back:
+/// if a radio's does, carry on counting and call [`handle_gap`](Self::handle_gap).
 ///
 /// ```
 /// use lampyr_mac::{Airtime, Arrival, Config, LocalTime, Mac};
@@ -204,6 +207,7 @@ impl Mac {
         let neighbor = self.neighbors.remove(index);
         self.rivals.forget(neighbor.bit);
         self.table.note_gone(neighbor.name);
+        self.liveness.retire();
         if neighbor.is_kin(&self.config) {
             self.emit(event(neighbor.name.id()));
         }
@@ -236,7 +240,7 @@ impl Mac {
             if let Some(answer) = &mut neighbor.answer {
                 answer.grant = answer.grant.shifted(own);
             }
-            neighbor.claim.shift(by);
+            neighbor.follow_shift(by);
             let ahead = neighbor.off_time.map_or(0.0, |(_, ahead)| ahead) - jump.frames;
             neighbor.off_time = (ahead.abs() > self.geometry.slack).then_some((self.now, ahead));
         }

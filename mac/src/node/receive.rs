@@ -128,7 +128,7 @@ impl Mac {
             }
             _ => false,
         };
-        let answers = self.liveness.hear(beacon);
+        let answers = self.liveness.hear(beacon, &mut self.rng);
         let on_time = self.sync.running
             && beacon.reading.timebase == self.sync.timebase
             && self.sync.agrees(&beacon.reading, heard.time, &self.config);
@@ -172,14 +172,20 @@ impl Mac {
             if known.boot == beacon.boot {
                 return Some(index);
             }
-            if known.twin == Some(beacon.boot) && self.now - known.heard < RESTART {
+            // A member that was silent by bad luck takes its name back from a newcomer.
+            let is_back = known.twin == Some(beacon.boot)
+                && known.claim.hold.is_empty()
+                && !beacon.hold.is_empty();
+            let is_there =
+                (self.now - known.heard < RESTART && !is_back) || beacon.kind == Kind::Goodbye;
+            if known.twin == Some(beacon.boot) && is_there {
                 if beacon.network() == self.config.network {
                     self.twin = Some((beacon.sender(), beacon.boot, self.now + 8.0));
                     self.warn(Event::DuplicateId(beacon.sender()));
                 }
                 return None;
             }
-            if self.now - known.heard < RESTART {
+            if is_there {
                 known.twin = Some(beacon.boot);
                 return None;
             }
@@ -240,7 +246,10 @@ impl Mac {
         {
             self.since = self.now;
         }
-        if self.history.is_empty() {
+        // Its beacon was composed a lead ago, perhaps before any of ours was over.
+        let composed =
+            self.now - f64::from(self.config.lead) / self.config.frame - self.geometry.min_slot;
+        if ours.is_none() && !self.history.began_by(composed) || !self.history.began_by(self.now) {
             return;
         }
         neighbor.hear_answer(ours, beacon.entries.len(), &self.history);

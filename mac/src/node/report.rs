@@ -12,9 +12,10 @@ impl Mac {
 
     /// The neighbours that data may be sent to.
     pub fn receivers(&self) -> impl Iterator<Item = NodeId> {
+        let sent = self.now + f64::from(self.config.lead) / self.config.frame;
         self.neighbors
             .iter()
-            .filter(|n| n.is_receiver(self.now))
+            .filter(move |n| n.is_receiver(sent))
             .map(|n| n.name.id())
     }
 

@@ -8,7 +8,7 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::{Beacon, Kind, size};
 use crate::claim::Sent;
-use crate::neighbor::Neighbor;
+use crate::neighbor::{LEASE, Neighbor};
 use crate::rivals::OWN_BIT;
 use crate::span::{Span, frames};
 use crate::table;
@@ -37,6 +37,8 @@ pub(super) struct Plan {
     wake: LocalTime,
     /// The update for the coming turn has been made.
     updated: bool,
+    /// When the last one was, in frames since the node started.
+    updated_at: f64,
     /// The start of the next hello.
     pub(super) hello: Option<i64>,
     /// The end of the last turn.
@@ -50,6 +52,7 @@ impl Plan {
         Self {
             wake: now,
             updated: false,
+            updated_at: 0.0,
             hello: None,
             busy_until: now.sample(),
             gate_open: false,
@@ -114,7 +117,9 @@ impl Mac {
             let from = self.sync.clock.at(earliest);
             let into = (from.to_bits() as u32).wrapping_sub(hold.start);
             let begun = NetworkTime::from_bits(from.to_bits().wrapping_sub(into.into()));
-            let fits = frames(hold.len) - frames(into) >= self.geometry.min_slot;
+            let late = self.plan.wake.plus(lead + grace) < now;
+            let fits = !(late && into < hold.len)
+                && frames(hold.len) - frames(into) >= self.geometry.min_slot;
             let slot = if fits { begun } else { begun.plus(1.0) };
             let start = self.sync.clock.local(slot).max(earliest);
             if start > now.plus(lead + grace) {
@@ -139,6 +144,15 @@ impl Mac {
 
     /// The once-a-frame update.
     fn update(&mut self, now: LocalTime) {
+        // After so long away the neighbours are about to give its air to others.
+        let absent = self.now - std::mem::replace(&mut self.plan.updated_at, self.now) > LEASE;
+        let speaks = matches!(
+            self.state,
+            State::Member | State::Joining | State::FrameFull
+        );
+        if (self.sync.give_up_waiting(now, &self.config) || absent) && speaks {
+            self.restart(State::Listening);
+        }
         while let Some(index) = self.neighbors.iter().position(|n| n.is_expired(self.now)) {
             self.drop_neighbor(index, Event::NeighborLost);
         }
@@ -147,7 +161,7 @@ impl Mac {
             self.follow_jump(jump);
         }
         if self.config.keyed {
-            self.liveness.age(self.now, || self.rng.random());
+            self.liveness.age(self.now, &mut self.rng);
         }
         self.strays.age(self.now);
         self.elect();
@@ -209,7 +223,7 @@ impl Mac {
                 .and_then(|text| ArrayString::from(text).ok()),
             ..Beacon::default()
         };
-        self.liveness.fill(&mut beacon);
+        self.liveness.fill(&mut beacon, &mut self.rng);
         beacon
     }
 
@@ -219,7 +233,10 @@ impl Mac {
 
     fn hello_turn(&mut self, now: LocalTime) -> Option<Turn> {
         let start = self.plan.hello.take()?;
-        if start <= now.sample().max(self.plan.busy_until) || self.state == State::Left {
+        if start <= now.sample().max(self.plan.busy_until)
+            || self.state == State::Left
+            || self.sync.is_lost(&self.config)
+        {
             return None;
         }
         let mut beacon = self.announce(Kind::Hello, start);
@@ -294,7 +311,10 @@ impl Mac {
             && !self.is_contested()
             && !self.is_merging()
             && self.receivers().next().is_some();
-        let body = self.beacon_end(air.start, &beacon)..end_pulse;
+        // At high sample rates the guard and a pulse are less than a neighbour's clock may be out.
+        let margin = (self.config.timing_slack - self.config.guard) as i64;
+        let body = self.beacon_end(air.start, &beacon).max(air.start + margin)
+            ..end_pulse.min(air.end - margin);
         let data = if self.plan.gate_open {
             self.gate(body)
         } else {

@@ -5,7 +5,7 @@ mod steer;
 use super::peer::doubt_code;
 use super::{Clock, PeerClock, RATE_STEPS};
 use crate::beacon::{Name, Reading};
-use crate::neighbor::Neighbor;
+use crate::neighbor::{LEASE, Neighbor};
 use crate::{Config, LocalTime, NetworkTime, SyncLaw, law};
 
 /// Rates further apart than this mean that an oscillator is faulty.
@@ -41,6 +41,8 @@ pub(crate) struct Sync {
     error: Option<f64>,
     /// Frames in a row in which every neighbour ran at another rate.
     out_of_step: u32,
+    /// Beacons in a row that were too far from a clock with gaps to be believed.
+    wild: u8,
 }
 
 impl Sync {
@@ -55,6 +57,7 @@ impl Sync {
             doubt: (0.0, now),
             error: None,
             out_of_step: 0,
+            wild: 0,
         }
     }
 
@@ -79,6 +82,16 @@ impl Sync {
     /// Whether the node knows the time too poorly to keep to its slot.
     pub(crate) fn is_lost(&self, config: &Config) -> bool {
         2.0 * self.doubt.0.sqrt() > config.timing_slack
+    }
+
+    /// Whether the node has been lost for so long that no beacon is going to set its clock. It then
+    /// goes on with the time that it has.
+    pub(crate) fn give_up_waiting(&mut self, now: LocalTime, config: &Config) -> bool {
+        let gives_up = self.is_lost(config) && now.since(self.doubt.1) > LEASE * config.frame;
+        if gives_up {
+            self.doubt.0 = 0.0;
+        }
+        gives_up
     }
 
     pub(crate) fn is_locked(&self) -> bool {
@@ -148,7 +161,24 @@ impl Sync {
     fn reanchor(&mut self, name: Name, peer: &PeerClock, offset: f64, config: &Config) -> Jump {
         let ours = self.doubt.0 + (DRIFT * peer.heard.since(self.doubt.1)).powi(2) + 1.0;
         let theirs = peer.reading.sigma().powi(2);
-        let gain = ours / (ours + theirs);
+        // One neighbour whose clock has jumped is not followed; if ours has, all will say so.
+        let wild =
+            (offset * config.frame).abs() > config.timing_slack + 4.0 * (ours + theirs).sqrt();
+        self.wild = if wild && config.tx_uncertainty > 0.0 {
+            self.wild.saturating_add(1)
+        } else {
+            0
+        };
+        let gain = match self.wild {
+            0 => ours / (ours + theirs),
+            1..=2 => {
+                return Jump {
+                    frames: 0.0,
+                    adopted: None,
+                };
+            }
+            _ => 1.0,
+        };
         self.clock
             .correct(peer.heard, gain * offset, self.clock.rate);
         self.note_error((offset * config.frame).powi(2));

@@ -27,7 +27,8 @@ impl Sync {
         config: &Config,
     ) -> Option<Jump> {
         if !neighbors.iter().any(|n| n.is_kin(config)) {
-            (self.parent, self.backed, self.error, self.doubt.0) = (None, false, None, 0.0);
+            (self.parent, self.backed, self.error) = (None, false, None);
+            self.doubt.0 = 0.0;
             return None;
         }
         if config.sync == SyncLaw::Paper || config.tx_uncertainty > 0.0 || self.doubt.0 > 0.0 {
