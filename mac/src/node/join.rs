@@ -278,9 +278,18 @@ impl Mac {
     /// Runs the scheduler, and holds as much of its wish as has been granted.
     fn pursue_wish(&mut self) {
         if self.joining.stalled > 2 * STALL && self.rng.random_bool(0.3) {
-            // Two nodes may each be in the middle of the other's wish. Start again from here.
+            // Two nodes may each be in the middle of the other's wish. Wishing for a place here,
+            // or a little further from that wish, changes their order to the one that they stand in.
+            let away = self
+                .claim
+                .hold
+                .centre()
+                .wrapping_sub(self.wish.span.centre())
+                .cast_signed();
+            let further =
+                steps(self.rng.random::<f64>() * frames(self.wish.span.len).copysign(away.into()));
             self.wish = Wish {
-                span: self.claim.hold,
+                span: self.claim.hold.shifted(further),
                 hint: 0,
                 ..self.wish
             };
