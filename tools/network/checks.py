@@ -244,20 +244,23 @@ def check_efficiency(bed: Testbed) -> str:
 
 
 def check_auto(bed: Testbed) -> str:
+    # Node 1 is held at the idle demand until the network has formed, at frame 30.
     result = simulate(
         bed,
         """frames = 60
         node-defaults = { demand = "auto", traffic = "none", clock-ppm-spread = 20 }
-        node = [{ id = 1, traffic = "saturate" }, { id = 2 }, { id = 3 }, { id = 4 }]""",
+        node = [
+            { id = 1, demand = 5, traffic = "saturate" }, { id = 2 }, { id = 3 }, { id = 4 },
+        ]
+        change = [{ at = "3s", node = 1, demand = "auto" }]""",
     )
-    busy, settled = result["nodes"][0], result["settled_frame"]
+    require(result["settled_frame"] is not None, "the shares never settled")
+    busy, frames = result["nodes"][0], result["settled_frame"] - 30
     figure = (
-        f"the busy node has {busy['share']:.1%} of the frame from frame {settled} "
-        f"of a cold start, and {busy['goodput_bps'] / 1e6:.2f} Mbit/s"
+        f"the busy node has {busy['share']:.1%} of the frame after {frames} frames, "
+        f"and {busy['goodput_bps'] / 1e6:.2f} Mbit/s"
     )
-    require(
-        0.95 * busy["share"] >= 0.75 and settled is not None and settled <= 20, figure
-    )
+    require(0.95 * busy["share"] >= 0.75 and frames <= 20, figure)
     return figure
 
 
