@@ -73,7 +73,6 @@ proptest! {
     }
 
     #[test]
-    #[ignore = "fails: under two-hop conflicts, a node may give up its first slot and join elsewhere"]
     fn the_firing_order_holds((nodes, links) in network(), demands in prop::collection::vec(2..30, 7), seed: u32) {
         let (scenario, outcome) = run_from_slots(seed, &demands[..nodes], &links);
         // A node and its neighbours all conflict, and started in the order of their ids.
