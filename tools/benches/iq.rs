@@ -1,16 +1,17 @@
 //! How fast the sample path runs, against the clock of the radio that it must keep up with.
 
-use std::process::{Command, Stdio};
+mod common;
+
 use std::sync::Arc;
-use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use lampyr_dsp::Sample;
 use lampyr_dsp::channel::{FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime};
 use lampyrd::config::NetworkConfig;
 use lampyrd::engine::{Engine, EngineConfig};
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
+use nix::sys::resource::UsageWho;
+
+use self::common::{cpu_s, simulate};
 
 const BLOCK: usize = 4096;
 
@@ -23,42 +24,25 @@ fn main() -> Result<()> {
     idle_pair()
 }
 
-fn cpu_s(who: UsageWho) -> Result<f64> {
-    let usage = getrusage(who)?;
-    Ok((usage.user_time() + usage.system_time()).num_microseconds() as f64 * 1e-6)
-}
-
 /// `lampyr sim` on eight saturating nodes that all hear each other.
 fn eight_nodes(snr_db: u32, frames: u32) -> Result<()> {
-    let folder = tempfile::tempdir()?;
-    let scenario = folder.path().join("eight.toml");
-    std::fs::write(
-        &scenario,
-        format!(
-            "frames = {frames}\n\
-             topology = {{ kind = \"clique\", nodes = 8 }}\n\
-             node-defaults = {{ clock-ppm-spread = 20 }}\n\
-             link-defaults = {{ snr-db = {snr_db}, distance-m = 300 }}\n"
-        ),
-    )?;
-    let (started, cpu_before) = (Instant::now(), cpu_s(UsageWho::RUSAGE_CHILDREN)?);
-    let output = Command::new(env!("CARGO_BIN_EXE_lampyr"))
-        .args(["sim", "--json"])
-        .arg(&scenario)
-        .stderr(Stdio::inherit())
-        .output()?;
-    ensure!(output.status.success(), "the simulation failed");
-    let (wall_s, simulated_s) = (started.elapsed().as_secs_f64(), f64::from(frames) / 10.0);
-    let outcome: serde_json::Value = serde_json::from_slice(&output.stdout)?;
-    let nodes = outcome["nodes"].as_array().into_iter().flatten();
+    let scenario = format!(
+        "frames = {frames}\n\
+         topology = {{ kind = \"clique\", nodes = 8 }}\n\
+         node-defaults = {{ clock-ppm-spread = 20 }}\n\
+         link-defaults = {{ snr-db = {snr_db}, distance-m = 300 }}\n"
+    );
+    let run = simulate(&scenario, &[])?;
+    let simulated_s = f64::from(frames) / 10.0;
+    let nodes = run.outcome["nodes"].as_array().into_iter().flatten();
     let goodput: f64 = nodes.filter_map(|node| node["goodput_bps"].as_f64()).sum();
     println!(
         "8 nodes, 2 MS/s, {snr_db} dB, {frames} frames: {:.2} x real time, {:.2} x per core, \
          {:.2} Mbit/s, peak {} MB",
-        simulated_s / wall_s,
-        simulated_s / (cpu_s(UsageWho::RUSAGE_CHILDREN)? - cpu_before),
+        simulated_s / run.wall_s,
+        simulated_s / run.cpu_s,
         goodput / 1e6,
-        getrusage(UsageWho::RUSAGE_CHILDREN)?.max_rss() / 1024,
+        run.peak_mb,
     );
     Ok(())
 }

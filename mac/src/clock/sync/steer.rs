@@ -8,9 +8,10 @@ use crate::{Config, LocalTime, SyncLaw};
 const PHASE_GAIN: f64 = 0.7;
 const RATE_GAIN: f64 = 0.4;
 /// Each frame the rate moves this part of the way to the node's own oscillator, by at most
-/// `MAX_LEAK`. That ties the network to its oscillators at the cost of well under a nanosecond.
-const LEAK: f64 = 1e-5;
-const MAX_LEAK: f64 = 2e-10;
+/// `MAX_LEAK`. That ties the network to its oscillators; a stronger pull bends the phase across a
+/// wide network, by ten nanoseconds in 300 nodes at this strength.
+const LEAK: f64 = 1e-6;
+const MAX_LEAK: f64 = 2e-11;
 /// Clocks this close, in seconds, are locked.
 const LOCK_WINDOW: f64 = 250e-9;
 /// Frames that two locked groups may stay apart before the one behind gives way.

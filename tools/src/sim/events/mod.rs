@@ -4,7 +4,7 @@
 //! bound, half duplex, the transmit lead, lost headers and collisions.
 //!
 //! What a node hears matters only when it next acts, so it is handed over then, in one batch. That
-//! touches each node's memory twice a frame and not once for every pulse.
+//! touches each node's memory once a frame and not once for every pulse.
 
 mod air;
 mod node;
@@ -67,7 +67,9 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
             world.apply(change, meter)?;
         } else {
             for (index, time) in times.iter_mut().enumerate() {
-                world.listen(index, until, meter);
+                if !world.nodes[index].steers_once_a_frame() {
+                    world.listen(index, until, meter);
+                }
                 *time = world.nodes[index].network_time(until);
             }
             meter.probe(|index| times[index]);

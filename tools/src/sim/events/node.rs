@@ -6,7 +6,7 @@ use lampyr_dsp::channel::{Oscillator, TrueTime};
 use lampyr_dsp::modem::{self, Mcs};
 use lampyr_mac::link::IDLE_DEMAND;
 use lampyr_mac::secure::Stamp;
-use lampyr_mac::{Arrival, ConfigError, Edge, LocalTime, Mac, NetworkTime, NodeId};
+use lampyr_mac::{Arrival, ConfigError, Edge, LocalTime, Mac, NetworkTime, NodeId, SyncLaw};
 use lampyrd::config::{Demand, Traffic};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -34,6 +34,8 @@ pub(super) struct Node<'a> {
     /// Times that it has been switched on.
     pub(super) boots: u32,
     stamp: Stamp,
+    /// It was locked under the tracking law when it last woke.
+    tracks: bool,
     /// Scratch space.
     receivers: Vec<NodeId>,
 }
@@ -60,6 +62,7 @@ impl<'a> Node<'a> {
             rng,
             mac: None,
             boots: 0,
+            tracks: false,
             stamp,
             receivers: Vec::new(),
         }
@@ -73,6 +76,12 @@ impl<'a> Node<'a> {
     pub(super) fn network_time(&mut self, time: TrueTime) -> Option<NetworkTime> {
         let local = self.local(time);
         self.mac.as_ref()?.network_time(local)
+    }
+
+    /// Whether its clock changes only when it wakes, short of meeting another network. A reading of
+    /// it then need not wait for what it has yet to be handed.
+    pub(super) fn steers_once_a_frame(&self) -> bool {
+        self.tracks
     }
 
     pub(super) fn power_on(&mut self, now: TrueTime) -> Result<(), ConfigError> {
@@ -114,7 +123,10 @@ impl<'a> Node<'a> {
     pub(super) fn poll(&mut self, now: TrueTime) -> Option<Transmission> {
         let local = self.local(now);
         let mac = self.mac.as_mut()?;
-        let turn = mac.poll_turn(local)?;
+        let Some(turn) = mac.poll_turn(local) else {
+            self.tracks = self.spec.mac.sync == SyncLaw::Tracking && mac.status(local).locked;
+            return None;
+        };
         let config = &self.spec.mac;
         let start = self.oscillator.time_of(turn.start, 0.0).max(now);
         let sample_s = 1.0 / (config.sample_rate * (1.0 + 1e-6 * self.oscillator.ppm_at(start)));
