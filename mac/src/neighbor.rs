@@ -79,6 +79,8 @@ pub(crate) struct Neighbor {
     pub(crate) degree: u8,
     pub(crate) vote: Option<NodeId>,
     pub(crate) ages: Ages,
+    /// A digest of its last table.
+    pub(crate) table: u64,
     /// Its beacons in a row that did not answer ours, and our hellos in that time.
     unanswered: (f32, u8),
     /// The boot of another node that was heard under this name.
@@ -114,6 +116,7 @@ impl Neighbor {
             degree: 0,
             vote: None,
             ages: Ages::default(),
+            table: 0,
             unanswered: (0.0, 0),
             twin: None,
             session: None,

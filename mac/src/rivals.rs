@@ -52,6 +52,8 @@ pub(crate) struct Rivals {
     pub(crate) revision: u32,
     /// Changes whenever a wish does.
     pub(crate) moves: u32,
+    /// Changes whenever it matters that tables are read whole again.
+    epoch: u32,
     frames: u32,
 }
 
@@ -113,8 +115,27 @@ impl Rivals {
         });
     }
 
-    /// Takes in a line of the table of the neighbour `bit`.
-    pub(crate) fn hear_of(&mut self, entry: &Entry, bit: u64, shift: u32) {
+    /// Takes in the table of the neighbour `bit`. `last` is a digest of the one before, and if that
+    /// had the same lines then only the wishes are news.
+    pub(crate) fn hear_table<'a>(
+        &mut self,
+        entries: impl Iterator<Item = &'a Entry> + Clone,
+        bit: u64,
+        shift: u32,
+        last: &mut u64,
+    ) {
+        let line = |entry: &Entry| u64::from(entry.name.hash()) << 3 | entry.standing as u64;
+        let lines = entries
+            .clone()
+            .map(|entry| line(entry).wrapping_mul(line(entry) | 1 << 40));
+        let digest = lines.fold(u64::from(self.epoch) << 32, u64::wrapping_add);
+        let known = std::mem::replace(last, digest) == digest;
+        for entry in entries.filter(|entry| !known || entry.wish.is_some()) {
+            self.hear_of(entry, bit, shift);
+        }
+    }
+
+    fn hear_of(&mut self, entry: &Entry, bit: u64, shift: u32) {
         self.update(entry.name, |rival| {
             let present = !matches!(entry.standing, Standing::Gone | Standing::Refused);
             set(&mut rival.via, bit, present);
@@ -155,6 +176,7 @@ impl Rivals {
         self.is_head = is_head;
         self.frames = self.frames.wrapping_add(1);
         if self.frames.is_multiple_of(GENERATION) {
+            self.epoch = self.epoch.wrapping_add(1);
             for rival in &mut self.all {
                 let via = rival.via & (rival.listed | OWN_BIT);
                 self.revision = self.revision.wrapping_add(u32::from(via != rival.via));

@@ -30,6 +30,11 @@ impl Name {
         Self(u32::from(network) << 16 | u32::from(id))
     }
 
+    /// Different for each name, with all bits well mixed.
+    pub(crate) fn hash(self) -> u32 {
+        crate::geometry::scramble(self.0)
+    }
+
     pub(crate) fn network(self) -> u16 {
         (self.0 >> 16) as u16
     }

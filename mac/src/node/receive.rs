@@ -233,14 +233,13 @@ impl Mac {
 
     fn hear_table(&mut self, index: usize, heard: Arrival, beacon: &Beacon, shift: u32) {
         let neighbor = &mut self.neighbors[index];
-        let mut ours = None;
-        for entry in &beacon.entries {
-            if entry.name == self.name {
-                ours = Some(entry);
-            } else if entry.name != beacon.name {
-                self.rivals.hear_of(entry, neighbor.bit, shift);
-            }
-        }
+        let ours = beacon.entries.iter().find(|entry| entry.name == self.name);
+        let others = beacon
+            .entries
+            .iter()
+            .filter(|entry| entry.name != self.name && entry.name != beacon.name);
+        self.rivals
+            .hear_table(others, neighbor.bit, shift, &mut neighbor.table);
         if self.state == State::DuplicateId
             && ours.is_some_and(|entry| entry.standing != Standing::Gone)
         {

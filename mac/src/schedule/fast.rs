@@ -13,12 +13,17 @@ use crate::stray::near;
 /// Frames for which a clique may look broken, as it does while a newcomer is half known.
 const GRACE: u8 = 3;
 
+/// Steps after which what still moves is a wide network slowly turning, which gains nothing.
+const CREEP: u32 = 150;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Fast {
     /// The load, and the revision of the rivals and the demand that it is for.
     load: Option<((u32, u16), Load)>,
     /// Frames since the rivals last formed one clique.
     broken: u8,
+    /// Steps since the load or the number of rivals last changed.
+    steps: u32,
     /// What the last step saw, if it changed nothing.
     at_rest: Option<(u32, Wish)>,
     search: Search,
@@ -53,6 +58,7 @@ impl Fast {
             Hint::Rank(rank) if self.broken <= GRACE && !wish.span.is_empty() => Some(rank),
             _ => load.is_whole.then(|| clique::rank_at(centre, view)),
         };
+        self.steps = self.steps.saturating_add(1);
         let mut searching = false;
         let span = rank
             .and_then(|rank| clique::layout(rank, centre, view))
@@ -73,7 +79,7 @@ impl Fast {
         let least = if rank.is_some() {
             GRID
         } else {
-            GRID.max(span.len / 512)
+            GRID.max(span.len / if self.steps < CREEP { 512 } else { 128 })
         };
         let still =
             near(span.start, wish.span.start, 2 * least) && near(span.len, wish.span.len, least);
@@ -100,6 +106,7 @@ impl Fast {
         let load = load::heaviest(view);
         if old.is_none_or(|old| (old.total, old.rivals) != (load.total, load.rivals)) {
             self.search.renew();
+            self.steps = 0;
         }
         self.load = Some((key, load));
         load

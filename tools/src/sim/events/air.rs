@@ -1,6 +1,7 @@
 //! What is on the air at each antenna. Times are true seconds.
 
 use std::cell::Cell;
+use std::hint::black_box;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -28,6 +29,14 @@ pub(super) struct Transmission {
 impl Transmission {
     fn end(&self) -> f64 {
         self.end_pulse.as_ref().unwrap_or(&self.header).end
+    }
+
+    /// A number that depends on most of its memory.
+    fn touch(&self) -> f64 {
+        self.beacon.encoded_len() as f64
+            + self.header.start
+            + self.cut.get()
+            + self.start.to_parts().0 as f64
     }
 
     fn sounds_in(&self, time: Range<f64>) -> bool {
@@ -131,6 +140,11 @@ impl<'a> Antenna<'a> {
             }
         }
         self.due.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        // Reading them all first lets their cache misses overlap.
+        let wanted = self.due.iter().map(|due| &self.incoming[due.1]);
+        black_box(wanted.fold(0.0, |sum, next| {
+            sum + next.transmission.touch() + next.path.map_or(0.0, |path| path.snr_db)
+        }));
         for &(_, index, edge) in &self.due {
             self.receive(&self.incoming[index], edge)
                 .into_iter()

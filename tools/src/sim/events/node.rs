@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use lampyr_dsp::channel::{Oscillator, TrueTime};
 use lampyr_dsp::modem::{self, Mcs};
-use lampyr_mac::link::IDLE_DEMAND;
+use lampyr_mac::link::{BUSY_DEMAND, IDLE_DEMAND};
 use lampyr_mac::secure::Stamp;
 use lampyr_mac::{Arrival, ConfigError, Edge, LocalTime, Mac, NetworkTime, NodeId, SyncLaw};
 use lampyrd::config::{Demand, Traffic};
@@ -20,8 +20,6 @@ use crate::sim::measure::Meter;
 const PULSE_THRESHOLD_DB: f64 = -11.0;
 /// The Cramér-Rao bound on such a pulse's time at 0 dB, in samples.
 const SIGMA_AT_0_DB: f64 = 0.0222;
-/// The demand that `auto` reaches under saturating traffic.
-const BUSY_DEMAND: u16 = 100;
 
 pub(super) struct Node<'a> {
     index: usize,
