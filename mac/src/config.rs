@@ -292,6 +292,12 @@ impl Config {
         )
     }
 
+    /// The least share that a node gets, however low its demand, while the frame has room: a beacon,
+    /// an END pulse and a short burst.
+    pub fn shortest_share(&self) -> f64 {
+        Geometry::new(self).useful_slot()
+    }
+
     /// A digest of the settings without which two nodes cannot share a frame.
     pub(crate) fn digest(&self) -> u8 {
         // A radio may read back a rate that is slightly off, which must not count as a difference.

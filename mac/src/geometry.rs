@@ -56,6 +56,11 @@ impl Geometry {
         }
     }
 
+    /// The shortest slot that has room for a short burst after its beacon.
+    pub(crate) fn useful_slot(&self) -> f64 {
+        1.35 * self.min_slot
+    }
+
     /// The most nodes that can share one frame, with room in each slot for a little data.
     pub(crate) fn capacity(&self) -> usize {
         ((1.0 / (1.5 * self.min_slot + self.guard)) as usize).min(MAX_NEIGHBORS)

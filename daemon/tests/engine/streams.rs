@@ -63,14 +63,20 @@ fn only_beacons_and_turns_allocate() {
 #[test]
 fn broken_samples_and_indexes_cost_only_the_bursts_that_they_hit() {
     let mut tape = tape([saturating(1), config(2)]);
+    let listener = || {
+        let mut listener = config(9);
+        listener.radio.transmit = false;
+        listener
+    };
+    let mut clean = Engine::new(listener(), None, 0).unwrap();
+    clean.receive(0, &tape);
+    let sent = clean.counters().bursts_good;
     let broken = [f32::NAN, f32::INFINITY, f32::MAX, -1e30];
     for (sample, value) in tape.iter_mut().step_by(90_001).zip(broken.iter().cycle()) {
         sample.re = *value;
     }
-    let mut listener = config(9);
-    listener.radio.transmit = false;
     let first = 1 << 60;
-    let mut engine = Engine::new(listener, None, first).unwrap();
+    let mut engine = Engine::new(listener(), None, first).unwrap();
     for (index, block) in (0..).zip(tape.chunks(50_000)) {
         if index % 7 != 6 {
             engine.receive(first + index * 50_000, block);
@@ -84,9 +90,10 @@ fn broken_samples_and_indexes_cost_only_the_bursts_that_they_hit() {
         counters.samples + counters.samples_lost,
         (engine.now() - first) as u64
     );
+    // A seventh of the air is missing.
     assert!(
-        counters.bursts_good > 20 && counters.bursts_bad > 0,
-        "{counters:?}"
+        counters.bursts_good > 20.max(sent / 2) && counters.bursts_good < sent,
+        "{sent} sent: {counters:?}"
     );
     assert_eq!(counters.test_packets_corrupt, 0);
 }

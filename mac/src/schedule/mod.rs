@@ -38,7 +38,7 @@ impl<'a> View<'a> {
     ) -> Self {
         // Where there is room, even the lowest demand gets air for a short burst after its beacon.
         let spare = 0.5 / (rivals.conflicting().count() + 1) as f64;
-        let floor = spare.clamp(geometry.min_slot, 1.75 * geometry.min_slot);
+        let floor = spare.clamp(geometry.min_slot, geometry.useful_slot());
         Self {
             name,
             demand: config.demand,
