@@ -98,6 +98,8 @@ impl Document {
             .map_err(|mut error| {
                 if error.reason.starts_with("unknown key") && !error.key.contains('.') {
                     error.reason += &format!(", `{}`", NetworkConfig::KEYS.join("`, `"));
+                } else if error.reason.starts_with("unknown key") {
+                    error.reason += "; a key of the whole file must stand above the first [table]";
                 }
                 error
             })?;

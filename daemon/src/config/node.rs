@@ -214,6 +214,9 @@ impl OwnKeys {
             self.status.socket.as_mut(),
         ];
         for path in paths.into_iter().flatten() {
+            if let (Ok(rest), Some(home)) = (path.strip_prefix("~"), std::env::home_dir()) {
+                *path = home.join(rest);
+            }
             // "-" is standard input.
             if !["", "-"].map(Path::new).contains(&path.as_path()) {
                 *path = file.with_file_name("").join(&path);

@@ -156,7 +156,7 @@ impl Net {
     }
 
     /// If the process is root and has an interface, makes it the configured user for good.
-    pub fn drop_privileges(&self) -> anyhow::Result<()> {
+    pub(crate) fn drop_privileges(&self) -> anyhow::Result<()> {
         self.user.as_ref().map_or(Ok(()), privileges::become_user)
     }
 

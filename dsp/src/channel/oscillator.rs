@@ -151,7 +151,7 @@ impl Oscillator {
     }
 
     /// How many seconds the clock has gained between power-on and `time`.
-    pub fn error_s(&mut self, time: TrueTime) -> f64 {
+    pub(super) fn error_s(&mut self, time: TrueTime) -> f64 {
         let t = time.since(self.power_on);
         self.steady_error(self.stretch_at(t), t) + self.wander.at(t).0
     }

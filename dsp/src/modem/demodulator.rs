@@ -34,6 +34,7 @@ pub struct BurstInfo {
 
 /// Why no payload came out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum BurstError {
     /// Call again with this many samples in all. The number may grow as more of the burst is read.
     #[error("the burst needs {0} samples")]

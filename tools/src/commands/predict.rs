@@ -23,6 +23,10 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenario = Source::read(&args.scenario)?.scenario(args.seed)?;
     let prediction = predict::predict(&scenario)?;
+    let floor = predict::floor_note(&scenario, &prediction.nodes);
+    for note in scenario.notes.iter().chain(&floor) {
+        let _ = writeln!(io::stderr(), "note: {note}");
+    }
     let mut out = io::stdout().lock();
     if args.json {
         writeln!(out, "{}", serde_json::to_string(&prediction)?)?;

@@ -45,6 +45,9 @@ pub(crate) struct Args {
     /// Write what each node received and radiated to this folder, as SigMF
     #[arg(long, value_name = "DIR", conflicts_with_all = ["events", "ideal"])]
     record: Option<PathBuf>,
+    /// Replace the recordings that are in that folder
+    #[arg(long, requires = "record")]
+    force: bool,
     /// Write a web page with charts of the run
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -107,6 +110,25 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
 
     args.report.as_deref().map(report::check_path).transpose()?;
+    if let Some(folder) = args.record.as_deref().filter(|_| !args.force) {
+        let endings = [
+            "rx.sigmf-data",
+            "rx.sigmf-meta",
+            "tx.sigmf-data",
+            "tx.sigmf-meta",
+        ];
+        let names = scenario
+            .nodes
+            .iter()
+            .flat_map(|node| endings.map(|ending| format!("node-{}.{ending}", node.id)));
+        for path in names.map(|name| folder.join(name)) {
+            ensure!(
+                !path.exists(),
+                "{} exists; name another folder, or add --force to replace it",
+                path.display()
+            );
+        }
+    }
     let mut trace = args.trace.as_deref().map(Trace::create).transpose()?;
     let outcome = run_once(&scenario, level, &args, trace.as_mut())?;
     // Files come first, so that a reader who closes the pipe does not lose them, but a file that

@@ -319,6 +319,28 @@ pub(crate) fn predict(scenario: &Scenario) -> Result<Prediction> {
     })
 }
 
+/// A warning if the theory gives a node less than a radio's shortest slot.
+pub(crate) fn floor_note<'a>(
+    scenario: &Scenario,
+    nodes: impl IntoIterator<Item = &'a NodePrediction>,
+) -> Option<String> {
+    let shortest = scenario
+        .nodes
+        .first()
+        .filter(|_| scenario.ideal.is_none())?
+        .mac
+        .shortest_share();
+    let short = nodes
+        .into_iter()
+        .find(|node| node.share_range[1] < shortest)?;
+    Some(format!(
+        "node {}'s predicted share is less than the shortest slot, {:.2}%, so on radios it gets more \
+         and the others less, or the frame is full; lengthen `frame`",
+        short.id,
+        100.0 * shortest
+    ))
+}
+
 /// The lowest ratio of a node's share to its fair share, and that node. Nodes that are off or have
 /// left do not count; one that is still without a slot does.
 pub(crate) fn worst_served(scenario: &Scenario, outcome: &Outcome) -> Option<(f64, NodeId)> {

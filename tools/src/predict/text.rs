@@ -71,19 +71,19 @@ pub(crate) fn write_text(
     };
     let mut table = Table::new(2, ["Firing order", order]);
     let mut add = |name: &str, text: String| table.row([name.into(), text]);
-    let verdict = |holds| if holds { "holds" } else { "fails" };
+    let verdict = |holds| if holds { "holds:" } else { "fails: not" };
     let assumptions = &prediction.assumptions;
     add(
         "Assumption 1",
         format!(
-            "{}: each clique's local nodes fire one after another",
+            "{} each clique's local nodes fire one after another",
             verdict(assumptions.locals_consecutive)
         ),
     );
     add(
         "Assumption 2",
         format!(
-            "{}: each clique answers to at most one more loaded clique",
+            "{} each clique answers to at most one more loaded clique",
             verdict(assumptions.one_heavier_clique)
         ),
     );

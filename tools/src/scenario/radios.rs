@@ -7,8 +7,10 @@ use lampyrd::engine::EngineConfig;
 
 use super::file::File;
 use super::nodes::key_of;
-use super::{Fault, Scenario, require};
+use super::{Fault, Path, Scenario, require};
 
+/// The detector's range, over the sample rate.
+const MAX_CARRIER_OFFSET: f64 = 0.105;
 /// How much more timing slack than the longest link needs is given, for the clocks' own error.
 const SLACK_MARGIN: f64 = 1.25;
 
@@ -33,7 +35,26 @@ pub(super) fn configure(scenario: &mut Scenario, file: &File) -> Result<(), Faul
             })?;
         node.mac.lead = lead;
     }
+    if let Some(path) = scenario
+        .paths
+        .iter()
+        .find(|path| !scenario.is_in_tune(path))
+    {
+        let [from, to] = [path.from, path.to].map(|node| scenario.nodes[node].id);
+        scenario.notes.push(format!(
+        "the carriers of nodes {from} and {to} are too far apart for them to hear each other; lower `clock-ppm` or `frequency`, or raise `sample-rate`"
+    ));
+    }
     Ok(())
+}
+
+impl Scenario {
+    /// Whether the carrier offset on `path`, at power-on, is within the detector's range.
+    pub(crate) fn is_in_tune(&self, path: &Path) -> bool {
+        let ppm = self.nodes[path.from].clock.ppm - self.nodes[path.to].clock.ppm;
+        (ppm * 1e-6 * self.network.carrier_hz()).abs()
+            <= MAX_CARRIER_OFFSET * self.network.sample_rate
+    }
 }
 
 /// The slack must cover the longest round trip. If the file leaves it open, it is made to.

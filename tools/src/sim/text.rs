@@ -98,7 +98,23 @@ pub(crate) fn write(
     writeln!(out, "\n{}", picture(scenario, outcome))?;
 
     let mut verdict = Table::new(2, ["Settled".into(), settling(scenario, outcome)]);
-    if let Some((ratio, id)) = predict::worst_served(scenario, outcome) {
+    let unheard = unheard_links(scenario, outcome);
+    if let Some(text) = &unheard {
+        verdict.row(["Links".into(), text.clone()]);
+    }
+    let steady_s = 0.75 * scenario.duration_s();
+    let changed = scenario
+        .changes
+        .iter()
+        .any(|change| (steady_s..scenario.duration_s()).contains(&change.time_s));
+    if changed {
+        verdict.row([
+            "Fairness".into(),
+            "not judged: the network changes in the last quarter, which is what is measured".into(),
+        ]);
+    } else if let Some((ratio, id)) =
+        predict::worst_served(scenario, outcome).filter(|_| unheard.is_none())
+    {
         let text = match (100.0 * ratio).round() {
             100.0.. => "every node has its fair share".into(),
             percent => format!("node {id} fares worst, with {percent}% of its fair share"),
@@ -116,11 +132,43 @@ pub(crate) fn write(
         verdict.row(["Clocks".into(), text]);
     }
     verdict.row(["Collisions".into(), collisions(outcome)]);
+    if let Some(note) = predict::floor_note(scenario, predictions.iter().flatten()) {
+        verdict.row(["Note".into(), note]);
+    }
     write!(out, "{verdict}")
+}
+
+/// Says which members ended the run without hearing a member that they have a link from.
+fn unheard_links(scenario: &Scenario, outcome: &Outcome) -> Option<String> {
+    let is_member = |index: usize| outcome.nodes[index].state == "member";
+    let mut unheard = scenario.paths.iter().filter(|path| {
+        let hears = outcome.nodes[path.to]
+            .neighbors
+            .iter()
+            .any(|n| n.id == scenario.nodes[path.from].mac.id);
+        scenario.ideal.is_none()
+            && path.is_open(0.99 * scenario.duration_s())
+            && is_member(path.from)
+            && is_member(path.to)
+            && !hears
+    });
+    let first = unheard.next()?;
+    Some(format!(
+        "node {} does not hear node {}{}, so their slots may overlap; check `snr-db`, `clock-ppm` and `key`",
+        scenario.nodes[first.to].id,
+        scenario.nodes[first.from].id,
+        match unheard.count() {
+            0 => String::new(),
+            more => format!(" (and {more} more)"),
+        },
+    ))
 }
 
 fn settling(scenario: &Scenario, outcome: &Outcome) -> String {
     match outcome.settled_frame {
+        Some(frame) if 4 * u64::from(frame) > 3 * u64::from(scenario.frames) => {
+            format!("only at frame {frame}, so the shares may still be moving; try more `frames`")
+        }
         Some(frame) => format!(
             "at frame {frame} ({})",
             si(f64::from(frame) * scenario.frame_s, "s")

@@ -79,7 +79,7 @@ impl Default for SoapyConfig {
 impl SoapyConfig {
     /// Makes `calibration` relative to the node's file. It defaults to that file's name with the
     /// extension `calibration`.
-    pub fn resolve_paths(&mut self, node_file: &Path) {
+    pub(crate) fn resolve_paths(&mut self, node_file: &Path) {
         self.calibration = Some(match &self.calibration {
             Some(path) => node_file.with_file_name("").join(path),
             None => node_file.with_extension("calibration"),

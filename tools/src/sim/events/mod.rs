@@ -27,6 +27,7 @@ struct World<'a> {
     scenario: &'a Scenario,
     nodes: Vec<Node<'a>>,
     antennas: Vec<Antenna<'a>>,
+    all_in_tune: bool,
     /// Deadlines in nanoseconds, each with its node and the power-on that set it.
     agenda: BinaryHeap<Reverse<(i64, u32, u32)>>,
 }
@@ -42,6 +43,7 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
             .collect(),
         antennas: scenario.nodes.iter().map(antenna).collect(),
         agenda: BinaryHeap::new(),
+        all_in_tune: scenario.paths.iter().all(|path| scenario.is_in_tune(path)),
     };
     for change in &scenario.changes {
         world.nodes[change.node].schedule_fault(TrueTime::from_secs(change.time_s), change.action);
@@ -125,7 +127,10 @@ impl World<'_> {
             node.measure(&transmission, meter);
             self.antennas[index].add(&transmission, None);
             let paths = self.scenario.paths_from(index).iter();
-            for path in paths.filter(|path| path.is_open(transmission.header.start)) {
+            for path in paths.filter(|path| {
+                path.is_open(transmission.header.start)
+                    && (self.all_in_tune || self.scenario.is_in_tune(path))
+            }) {
                 self.antennas[path.to].add(&transmission, Some(path));
             }
         }

@@ -18,6 +18,9 @@ use crate::sim::measure::Meter;
 
 /// Half of all 512-sample pulses are found at about this SNR.
 const PULSE_THRESHOLD_DB: f64 = -11.0;
+/// The SNR that a header needs in noise alone, and under another transmission, which may also
+/// capture the receiver.
+const HEADER_THRESHOLD_DB: [f64; 2] = [-1.5, 0.5];
 /// The Cramér-Rao bound on such a pulse's time at 0 dB, in samples.
 const SIGMA_AT_0_DB: f64 = 0.0222;
 
@@ -207,7 +210,8 @@ impl<'a> Node<'a> {
             .plus(noise);
         let arrival = Arrival::new(time, sigma, quality.pulse_db);
         let decoded = edge == Edge::Start
-            && quality.header_db >= Mcs::LOWEST.threshold_db().into()
+            && quality.header_db
+                >= HEADER_THRESHOLD_DB[usize::from(quality.header_db < path.snr_db)]
             && heard.seal.as_ref().map(|(key, _)| key) == self.spec.key.as_ref()
             && (path.beacon_loss == 0.0 || !self.rng.random_bool(path.beacon_loss));
         match &mut self.mac {
