@@ -40,7 +40,7 @@ pub enum Conflicts {
     TwoHop,
     /// Neighbours, nodes next to the same cluster head, and heads with a neighbour in common.
     /// Each node names as its head the node with the most neighbours among itself and its own
-    /// neighbours, the lowest id on a tie.
+    /// neighbours, the lowest id on a tie. A node at which two slots come to overlap becomes one too.
     Clusters,
     /// Neighbours only. Hidden nodes are not kept apart.
     Heard,

@@ -245,13 +245,9 @@ impl Neighbor {
         self.unanswered.0 >= DEAF && self.unanswered.1 >= DEAF_HELLOS
     }
 
-    pub(crate) fn is_heard_in_slot(&self, now: f64) -> bool {
-        self.slot_heard.is_some_and(|heard| now - heard < LEASE)
-    }
-
     /// Whether we may use only air that it has granted.
-    pub(crate) fn must_grant(&self, now: f64) -> bool {
-        (self.ready || self.is_heard_in_slot(now)) && !self.is_deaf()
+    pub(crate) fn must_grant(&self) -> bool {
+        !self.claim.hold.is_empty() && !self.is_deaf()
     }
 
     pub(crate) fn is_expired(&self, now: f64) -> bool {

@@ -31,6 +31,8 @@ pub(super) struct OwnVerdict {
     /// When it found its surroundings in order and gave notice that it will take data.
     pub(super) ready_since: Option<f64>,
     takes_data: bool,
+    /// It was not named a cluster head, but has had to act as one.
+    stepped_in: bool,
     /// When it last had no neighbour.
     alone: f64,
     /// It keeps all its neighbours apart.
@@ -73,8 +75,16 @@ impl Mac {
         let head = candidates
             .max_by_key(|&(degree, id)| (degree, !id))
             .map_or(self.config.id, |(_, id)| id);
-        self.verdict.relays =
-            head == self.config.id || voters().any(|(_, _, vote)| vote == self.config.id);
+        // Slots that overlap here drown each other's beacons, and nobody else can part them.
+        let holds = || self.neighbors.iter().map(|n| n.claim.hold).enumerate();
+        let drowning = holds()
+            .any(|(index, a)| holds().skip(index + 1).any(|(_, b)| a.overlaps(b)))
+            || self.drowned().next().is_some();
+        let seated = self.verdict.ready_since.is_some();
+        self.verdict.stepped_in = seated && (self.verdict.stepped_in || drowning);
+        self.verdict.relays = self.verdict.stepped_in
+            || head == self.config.id
+            || voters().any(|(_, _, vote)| vote == self.config.id);
         self.verdict.vote = Some(head);
     }
 
@@ -221,7 +231,7 @@ impl Mac {
 
     /// The air that every neighbour, and this node itself, has set aside for it.
     pub(super) fn granted(&self) -> Span {
-        let arbiters = self.neighbors.iter().filter(|n| n.must_grant(self.now));
+        let arbiters = self.neighbors.iter().filter(|n| n.must_grant());
         arbiters.fold(self.claim.granted, |all, n| {
             all.meet(n.answer_at(self.now).map_or(Span::EMPTY, |a| a.grant))
         })
@@ -232,10 +242,6 @@ impl Mac {
         let objects = |n: &Neighbor| {
             n.misses_us() || n.answer_at(self.now).is_some_and(|answer| answer.overlap)
         };
-        self.verdict.overlap
-            || self
-                .neighbors
-                .iter()
-                .any(|n| n.must_grant(self.now) && objects(n))
+        self.verdict.overlap || self.neighbors.iter().any(|n| n.must_grant() && objects(n))
     }
 }

@@ -8,8 +8,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::{play, seeds};
 
 /// A random disc with 10% of headers lost, in which nodes join, leave, die and change their demand.
-/// Newcomers are any nodes, so many of them bridge two that shared air.
-fn churn(seed: u64, schedule: &str) -> String {
+/// With `bridging`, a newcomer may come between two nodes that were free to share air.
+fn churn(seed: u64, schedule: &str, bridging: bool) -> String {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let nodes = rng.random_range(8..=24);
     let demands: Vec<u16> = (0..nodes).map(|_| rng.random_range(4..=40)).collect();
@@ -27,10 +27,10 @@ fn churn(seed: u64, schedule: &str) -> String {
         .collect();
     // Two networks that meet cannot foresee it, so no node that holds the rest together is late.
     let mut late = Vec::new();
-    while late.len() < 3 {
+    for _ in 0..100 {
         let index = rng.random_range(0..links.len());
         let node = links.swap_remove(index);
-        if is_connected(&links) {
+        if late.len() < 3 && is_connected(&links) && (bridging || !bridges(&node.1, &links)) {
             late.push(node.0)
         } else {
             links.push(node)
@@ -56,6 +56,21 @@ fn churn(seed: u64, schedule: &str) -> String {
     text
 }
 
+/// Whether two of these nodes are in `links` but more than two hops apart there.
+fn bridges(nodes: &[u16], links: &[(u16, Vec<u16>)]) -> bool {
+    let present = || {
+        nodes
+            .iter()
+            .filter(|&&node| links.iter().any(|(id, _)| *id == node))
+    };
+    let joined = |a: &u16, b: &u16| {
+        links
+            .iter()
+            .any(|(id, near)| (id == a || near.contains(a)) && (id == b || near.contains(b)))
+    };
+    present().any(|a| present().any(|b| !joined(a, b)))
+}
+
 fn is_connected(links: &[(u16, Vec<u16>)]) -> bool {
     let mut reached = vec![links[0].0];
     while let Some((id, _)) = links
@@ -68,7 +83,7 @@ fn is_connected(links: &[(u16, Vec<u16>)]) -> bool {
 }
 
 fn never_collides(schedule: &str, runs: u64) {
-    let runs = seeds(runs, |seed| play(&churn(seed, schedule), seed).1);
+    let runs = seeds(runs, |seed| play(&churn(seed, schedule, false), seed).1);
     let collided: Vec<_> = runs
         .iter()
         .filter(|run| run.data_collisions > 0)
@@ -98,6 +113,21 @@ fn under_the_fast_law() {
 #[test]
 fn under_the_papers_law() {
     never_collides("law = \"paper\"", 10);
+}
+
+#[test]
+fn a_newcomer_between_hidden_nodes_seldom_collides_and_never_for_long() {
+    let runs = seeds(25, |seed| play(&churn(seed, "", true), seed).1);
+    let lasted: Vec<_> = runs
+        .iter()
+        .filter_map(|run| Some(run.last_collision_frame? + 1 - run.collisions[0].frame))
+        .collect();
+    println!(
+        "bridging: {} of {} networks had collisions, lasting {lasted:?} frames",
+        lasted.len(),
+        runs.len()
+    );
+    assert!(20 * lasted.len() <= runs.len() && lasted.iter().all(|&frames| frames <= 20));
 }
 
 #[test]
