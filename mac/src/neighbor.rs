@@ -157,7 +157,10 @@ impl Neighbor {
     /// Takes in what one of its slot beacons says of us, if anything.
     pub(crate) fn hear_answer(&mut self, entry: Option<&Entry>, listed: usize, history: &History) {
         let entry = entry.filter(|entry| entry.standing != Standing::Gone);
-        let Some((entry, sent)) = entry.and_then(|entry| Some((entry, history.find(entry.seq)?)))
+        // A link is never clear before a slot has been heard, so such an answer is meant for a twin.
+        let Some((entry, sent)) = entry
+            .and_then(|entry| Some((entry, history.find(entry.seq)?)))
+            .filter(|(entry, sent)| sent.seated || !entry.clear || self.knows_our_slot)
         else {
             // A table that rotates takes several beacons to come round to us.
             let part = (listed as f32 + 1.0) / (f32::from(self.degree) + 1.0);

@@ -37,6 +37,10 @@ pub(super) struct Joining {
 }
 
 impl Joining {
+    pub(super) fn is_long_contested(&self) -> bool {
+        self.contested > 4
+    }
+
     pub(super) fn new(rng: &mut impl Rng) -> Self {
         Self {
             found_at: rng.random_range(FOUND),

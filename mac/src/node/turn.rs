@@ -8,7 +8,7 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::{Beacon, Kind, size};
 use crate::claim::Sent;
-use crate::neighbor::{LEASE, Neighbor};
+use crate::neighbor::LEASE;
 use crate::rivals::OWN_BIT;
 use crate::span::{Span, frames};
 use crate::table;
@@ -27,7 +27,8 @@ pub struct Turn {
     pub beacon: Beacon,
     /// The slot gate: the only air in which data may be sent, in order.
     pub data: ArrayVec<Range<i64>, 8>,
-    /// Where the END pulse begins. A hello and a goodbye have none.
+    /// Where the END pulse begins. A hello and a goodbye have none, and a slot that has long been
+    /// contested leaves it out now and then.
     pub end_pulse: Option<i64>,
 }
 
@@ -260,11 +261,13 @@ impl Mac {
         })
     }
 
-    /// How many samples into a slot of `len` to send the beacon. One that may be drowned by another
-    /// beacon is delayed at random, which costs nothing because data is paused meanwhile.
+    /// How many samples into a slot of `len` to send the beacon. One that may be drowning another or
+    /// be drowned is delayed at random, which costs nothing because data is paused meanwhile.
     fn dither(&mut self, len: i64) -> i64 {
         let drowned = self.strays.is_hushed(self.now)
-            || self.neighbors.iter().any(Neighbor::keeps_missing_us);
+            || self.neighbors.iter().any(|n| {
+                n.keeps_missing_us() || n.answer_at(self.now).is_some_and(|answer| answer.overlap)
+            });
         let shortest = (self.geometry.min_slot * self.config.frame) as i64;
         // Half of a short slot is left for the table.
         let most = ((len - shortest) / 2).min(4 * shortest);
@@ -320,11 +323,14 @@ impl Mac {
         } else {
             ArrayVec::new()
         };
+        // An END pulse may be what drowns the header that a neighbour is waiting to read.
+        let hushed =
+            self.joining.is_long_contested() && !self.plan.gate_open && self.rng.random_bool(0.5);
         Some(Turn {
             start: air.start,
             beacon,
             data,
-            end_pulse: Some(end_pulse),
+            end_pulse: (!hushed).then_some(end_pulse),
         })
     }
 

@@ -120,7 +120,7 @@ impl Sync {
         } else {
             0.0
         };
-        self.backed = peer.track.is_sound() && (self.mute || peer.range.count > 0);
+        self.backed = peer.track.is_sound() && (self.mute || self.backed || peer.range.count > 0);
         self.note_error((frames * config.frame).powi(2));
         Some(Jump {
             frames,
