@@ -1,7 +1,8 @@
-//! One Lampyr node: the engine that joins the modem to the protocol, and what it runs on.
+//! The Lampyr daemon: the radios, interfaces, status and process around one node's engine.
+//!
+//! It re-exports the engine and the settings from `lampyr-node`, and recordings from `lampyr-iq`.
 
 pub mod config;
-pub mod engine;
 pub mod iq;
 mod metrics;
 pub mod net;
@@ -9,3 +10,5 @@ pub mod radio;
 pub mod record;
 pub mod run;
 pub mod status;
+
+pub use lampyr_node::engine;

@@ -1,11 +1,13 @@
-//! Samples in and out: pulses, their detector, the OFDM modem and a channel model.
+//! Samples in and out: pulses, their detector, the OFDM modem, resampling and a channel model.
 //!
 //! The crate does no I/O and knows nothing of the protocol.
 
 pub mod channel;
 pub mod detector;
+pub mod fft;
 pub mod modem;
 pub mod pulse;
+pub mod resample;
 
 /// One complex baseband sample.
 pub type Sample = num_complex::Complex32;

@@ -1,14 +1,11 @@
 //! Configuration files: the TOML reader, the settings of a network, and those of one node.
 
-mod document;
-mod network;
 mod node;
 #[cfg(test)]
 mod tests;
-mod values;
 
-pub use document::{Document, FileError};
-pub use network::{NetworkConfig, ScheduleConfig, SyncConfig};
+pub use lampyr_node::config::{
+    Demand, Document, FileError, Interval, NetworkConfig, ScheduleConfig, SyncConfig, Traffic,
+};
 pub(crate) use node::{LogFormat, LogLevel};
 pub use node::{NodeConfig, RadioConfig};
-pub use values::{Demand, Interval, Traffic};

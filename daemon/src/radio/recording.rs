@@ -5,12 +5,12 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use lampyr_dsp::Sample;
+use lampyr_iq::{Encoding, Options, Reader, in_config_terms};
+use lampyr_node::config::NetworkConfig;
 use serde::Deserialize;
 use tracing::{info, warn};
 
 use super::{Capabilities, Radio, RadioCounters, RadioError, Received};
-use crate::config::NetworkConfig;
-use crate::iq::{Encoding, IqError, Options, Reader};
 
 /// The longest that one call waits for the time of its samples to come.
 const MAX_WAIT: Duration = Duration::from_millis(20);
@@ -52,40 +52,18 @@ pub(crate) struct RecordingRadio {
     counters: RadioCounters,
 }
 
-/// The reader speaks of command-line flags, which are keys of the same names here.
-fn in_config_terms(text: &str) -> String {
-    let network = [
-        ("--network-rate", "sample-rate"),
-        ("--network-frequency", "frequency"),
-    ];
-    let text = network
-        .iter()
-        .fold(text.to_owned(), |text, (flag, key)| text.replace(flag, key));
-    let keys = ["format", "rate", "frequency", "channel", "recording"];
-    keys.iter().fold(text, |text, key| {
-        text.replace(&format!(" --{key}"), &format!(" radio.{key}"))
-    })
-}
-
-impl From<IqError> for RadioError {
-    fn from(error: IqError) -> Self {
-        Self(in_config_terms(&error.to_string()))
-    }
-}
-
 impl RecordingRadio {
     pub(crate) fn open(
         config: &RecordingConfig,
         network: &NetworkConfig,
     ) -> Result<Self, RadioError> {
-        let options = Options {
-            format: config.format,
-            rate: config.rate,
-            frequency: config.frequency,
-            swap_iq: config.swap_iq,
-            channel: config.channel,
-            recording: config.recording.clone(),
-        };
+        let mut options = Options::default();
+        options.format = config.format;
+        options.rate = config.rate;
+        options.frequency = config.frequency;
+        options.swap_iq = config.swap_iq;
+        options.channel = config.channel;
+        options.recording = config.recording.clone();
         let mut reader = Reader::open(&config.path, &options)?;
         reader.tune(network.sample_rate, network.frequency)?;
         info!("playing {}: {}", reader.name().display(), reader.info());
@@ -149,8 +127,8 @@ impl Radio for RecordingRadio {
     }
 
     fn transmit(&mut self, _: i64, _: &[Sample]) -> Result<(), RadioError> {
-        Err(RadioError(
-            "a recording cannot transmit; use another radio backend".into(),
+        Err(RadioError::new(
+            "a recording cannot transmit; use another radio backend",
         ))
     }
 

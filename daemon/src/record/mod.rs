@@ -1,23 +1,9 @@
 //! Writing samples and what was found in them as SigMF.
 
-mod annotation;
-mod metadata;
 mod recorder;
-mod writer;
-
-pub use annotation::Annotation;
-pub use recorder::RecordConfig;
-pub(crate) use recorder::Recorder;
-pub use writer::{Description, RecordError, Writer};
-
-/// The version of the `lampyr` SigMF extension that is written, and the newest that is read.
-pub(crate) const EXTENSION_VERSION: u32 = 1;
-
-/// The largest metadata file that is written or read, in bytes.
-pub(crate) const MAX_METADATA_BYTES: u64 = 32 << 20;
-
-/// The most capture segments that are written or read.
-pub(crate) const MAX_CAPTURES: usize = 65_536;
-
 #[cfg(test)]
 mod tests;
+
+pub use lampyr_iq::record::{Annotation, Description, RecordError, Writer};
+pub use recorder::RecordConfig;
+pub(crate) use recorder::Recorder;

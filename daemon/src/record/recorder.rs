@@ -9,8 +9,7 @@ use lampyr_dsp::Sample;
 use serde::Deserialize;
 use tracing::{info, warn};
 
-use super::writer::SAMPLE_BYTES;
-use super::{Annotation, Description, RecordError, Writer};
+use lampyr_iq::record::{Annotation, Description, RecordError, Writer};
 
 /// Together 8 MiB: the disk may stall for half a second at 2 MS/s before samples are lost.
 const BUFFERS: usize = 64;
@@ -110,7 +109,7 @@ impl Recorder {
         for _ in 0..BUFFERS {
             let _ = returns.send(Vec::with_capacity(BUFFER_LEN));
         }
-        let room = (config.max_size_mb * 1e6) as u64 / SAMPLE_BYTES;
+        let room = (config.max_size_mb * 1e6) as u64 / size_of::<Sample>() as u64;
         let thread = thread::Builder::new()
             .name("recorder".into())
             .spawn(move || write_all(writer, room, inbox, returns))

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::Path;
 
 use lampyr_dsp::Sample;
+use lampyr_node::config::NetworkConfig;
 use serde_json::{Value, json};
 use tempfile::tempdir;
 
 use super::{Annotation, Description, RecordConfig, RecordError, Recorder, Writer};
-use crate::config::NetworkConfig;
 use crate::radio::recording::{RecordingConfig, RecordingRadio};
 use crate::radio::{Radio, Received};
 

@@ -153,7 +153,7 @@ impl<'a> Node<'a> {
             Received::Samples { start, len } => self.take_samples(start, len),
             Received::TimeLost { uncertainty } => self.engine.time_lost(uncertainty),
             Received::End => self.engine.flush(),
-            Received::Idle => {}
+            _ => {}
         }
         self.hand_out()?;
         if now >= self.next_report

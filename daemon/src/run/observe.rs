@@ -38,6 +38,6 @@ pub(super) fn log(observation: &Observation) {
         } => {
             warn!(from, bytes, "a test packet arrived damaged");
         }
-        Observation::TestPacket { .. } => {}
+        _ => {}
     }
 }

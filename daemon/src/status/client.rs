@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lampyr_mac::NodeId;
+use lampyr_node::config::Demand;
 use serde::de::DeserializeOwned;
 
 use super::socket::{folders, is_stale, sockets_in};
 use super::{Refusal, Report, TimePair};
-use crate::config::Demand;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_REPLY_BYTES: u64 = 4 << 20;

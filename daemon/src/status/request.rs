@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+use lampyr_node::config::Demand;
 use serde::{Deserialize, Serialize};
 
 use super::Report;
-use crate::config::Demand;
 
 /// The status socket, the metrics and a reload can each have one request under way.
 const QUEUED_REQUESTS: usize = 4;

@@ -1,17 +1,17 @@
 //! Reads a burst at another clock's sampling instants, and turns it by a carrier offset.
 
 use std::array;
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 use num_complex::Complex64;
 
 use super::simd::vectorised;
 use crate::Sample;
+use crate::resample::design::fractional_delay;
 
-/// With this window, the filter is flat to −70 dB over 0.85 of the sample rate.
+/// With this many taps, the filter is flat to −70 dB over 0.85 of the sample rate.
 const TAPS: usize = 32;
-const KAISER_BETA: f64 = 7.5;
 /// Filters are tabulated at this many delays a sample, and interpolated in between.
 const PHASES: usize = 256;
 /// This many outputs share the filter of their middle, so the timing error has no mean.
@@ -21,30 +21,13 @@ pub(super) const REACH: usize = TAPS / 2;
 const WINDOW: usize = RUN + TAPS - 1;
 
 static FILTERS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
-    let tap = |x: f64| {
-        let sinc = if x == 0.0 {
-            1.0
-        } else {
-            (PI * x).sin() / (PI * x)
-        };
-        let edge = (1.0 - (x / REACH as f64).powi(2)).max(0.0);
-        sinc * bessel_i0(KAISER_BETA * edge.sqrt()) / bessel_i0(KAISER_BETA)
-    };
     (0..=PHASES)
         .map(|phase| {
-            let delay = (REACH - 1) as f64 + phase as f64 / PHASES as f64;
-            array::from_fn(|index| tap(index as f64 - delay) as f32)
+            let mut taps = fractional_delay(REACH, 1.0, phase as f64 / PHASES as f64);
+            array::from_fn(|_| taps.next().unwrap_or_default())
         })
         .collect()
 });
-
-fn bessel_i0(x: f64) -> f64 {
-    let terms = (1..30).scan(1.0, |term, k| {
-        *term *= (x / f64::from(2 * k)).powi(2);
-        Some(*term)
-    });
-    1.0 + terms.sum::<f64>()
-}
 
 /// Output `n` is `gain · exp(2πi·n·cfo) · input(position + n·step)`.
 #[derive(Clone, Copy, Debug)]

@@ -30,7 +30,17 @@ use pair::Pairer;
 use screen::{Screen, Trigger};
 
 /// The largest carrier offset searched, in cycles per sample.
-const MAX_CFO: f64 = 0.105;
+pub const MAX_CFO: f64 = 0.105;
+
+/// The pulse length, in samples, for which [`PULSE_THRESHOLD_DB`] and [`SIGMA_AT_0_DB`] are stated.
+/// Both follow the pulse's energy, so a pulse twice as long does as well with 3 dB less.
+pub const REFERENCE_PULSE_LEN: usize = 512;
+
+/// Half of all pulses are found at about this SNR.
+pub const PULSE_THRESHOLD_DB: f64 = -11.0;
+
+/// The Cramér-Rao bound on a pulse's time at an SNR of 0 dB, in samples.
+pub const SIGMA_AT_0_DB: f64 = 0.0222;
 
 /// How much better than an overlapping earlier hit a later one must score to replace it. Two
 /// STARTs back to back contain a perfect END, which must not win by chance.

@@ -4,10 +4,10 @@ use rustfft::FftPlanner;
 
 use super::demap::Demapper;
 use super::estimate::{NOISE_DEGREES, Sounding, delay_response};
-use super::framing::{HEADER_BYTES, Header, TRAILER_BYTES};
+use super::framing::{HEADER_BYTES, Header};
 use super::grid::{FFT_LEN, HEAD, PREFIX, SYMBOL, Spectrum, TRAINING, USED, pilots};
 use super::modulator::header_symbol;
-use super::rates::{MAX_BURST_BYTES, Mcs, burst_len};
+use super::rates::{MAX_BURST_BYTES, Mcs, TRAILER_BYTES, burst_len};
 use super::search::{STRIDE, Search};
 use super::simd::Kernels;
 use super::timing::{FIRST_WINDOW, PathFinder, Timing};

@@ -1,12 +1,9 @@
 //! The bytes of a burst: its header, its checksums and its whitening.
 
-use super::rates::Mcs;
+use super::rates::{CRC_BYTES, Mcs};
 
 /// The version of the burst format. A receiver ignores any other.
 const VERSION: u32 = 0;
-const CRC_BYTES: usize = 4;
-/// What follows the payload: its CRC-32, and a zero byte that returns the encoder to state 0.
-pub(super) const TRAILER_BYTES: usize = CRC_BYTES + 1;
 /// 28 bits of fields, 14 of checksum and 6 zeros: one symbol at the lowest rate.
 pub(super) const HEADER_BYTES: usize = Mcs::LOWEST.bytes_per_symbol();
 /// Payloads cycle through this many whitening sequences.

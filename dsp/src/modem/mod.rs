@@ -45,9 +45,12 @@ mod tests;
 mod timing;
 mod tracker;
 mod transform;
+mod trellis;
 mod viterbi;
 
 pub use demodulator::{BurstError, BurstInfo, Demodulator};
 pub use modulator::{Modulator, PEAK_AMPLITUDE};
-pub use rates::{MAX_BURST_BYTES, Mcs, burst_len, capacity};
+pub use rates::{
+    HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, MAX_BURST_BYTES, Mcs, burst_len, capacity,
+};
 pub use search::SEARCH_OVERLAP;

@@ -2,11 +2,20 @@
 
 use std::fmt;
 
-use super::framing::TRAILER_BYTES;
 use super::grid::{DATA, HEAD, SYMBOL};
 
 /// The most payload bytes one burst can carry.
 pub const MAX_BURST_BYTES: usize = (1 << 14) - 1;
+
+/// The SNR that a short burst at [`Mcs::LOWEST`], such as a beacon, needs in noise alone.
+pub const HEADER_THRESHOLD_DB: f64 = -1.5;
+
+/// The same under another transmission, which may also capture the receiver.
+pub const HEADER_CAPTURE_DB: f64 = 0.5;
+
+pub(super) const CRC_BYTES: usize = 4;
+/// What follows the payload: its CRC-32, and a zero byte that returns the encoder to state 0.
+pub(super) const TRAILER_BYTES: usize = CRC_BYTES + 1;
 
 struct Scheme {
     name: &'static str,

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use super::viterbi::{STATES, advance_portable};
+use super::trellis::{STATES, advance_portable};
 
 /// The instruction set in use. Only [`Kernels::detect`] can name one that needs a check.
 #[derive(Clone, Copy)]
@@ -58,7 +58,7 @@ mod avx2 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use crate::modem::viterbi::{BRANCH_SIGNS, REBASE_STEPS, STATES};
+    use crate::modem::trellis::{BRANCH_SIGNS, REBASE_STEPS, STATES};
 
     #[target_feature(enable = "avx2,bmi2")]
     pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {

@@ -7,7 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::code::{Encoder, placement};
 use super::grid::{DATA, pilots};
 use super::simd::Kernels;
-use super::viterbi::{SOFT_LIMIT, STATES, Viterbi};
+use super::trellis::STATES;
+use super::viterbi::{SOFT_LIMIT, Viterbi};
 use super::{Demodulator, Mcs, Modulator};
 use crate::Sample;
 

@@ -7,7 +7,7 @@ use lampyr_dsp::channel::SPEED_OF_LIGHT;
 use lampyr_mac::NodeId;
 use serde::{Deserialize, Serialize};
 
-use crate::config::Interval;
+use lampyr_node::config::Interval;
 
 /// A node's place on a simulated air.
 #[derive(Clone, Debug, PartialEq, Deserialize)]

@@ -21,8 +21,9 @@ pub use config::{LinkConfig, LoopbackConfig, Pace};
 pub use monitor::Monitor;
 pub use port::Port;
 
+use lampyr_node::config::NetworkConfig;
+
 use super::{Capabilities, Radio, RadioCounters, RadioError, Received};
-use crate::config::NetworkConfig;
 
 /// The longest that one [`Radio::receive`] waits.
 const MAX_WAIT: Duration = Duration::from_millis(20);
@@ -59,11 +60,10 @@ impl Loopback {
 
 impl Radio for Loopback {
     fn capabilities(&self) -> Capabilities {
-        Capabilities {
-            transmit: true,
-            lead: self.port.lead(),
-            ..Capabilities::default()
-        }
+        let mut capabilities = Capabilities::default();
+        capabilities.transmit = true;
+        capabilities.lead = self.port.lead();
+        capabilities
     }
 
     fn receive(&mut self, buffer: &mut [Sample]) -> Result<Received, RadioError> {

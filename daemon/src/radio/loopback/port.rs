@@ -45,7 +45,7 @@ impl Port {
         frequency_hz: f64,
         ahead: Duration,
     ) -> Result<Self, RadioError> {
-        let refuse = |(key, reason)| RadioError(format!("loopback `{key}`: {reason}"));
+        let refuse = |(key, reason)| RadioError::new(format!("loopback `{key}`: {reason}"));
         config.check().map_err(refuse)?;
         let held_s = MAX_LAG_S + config.lead.seconds() + ahead.as_secs_f64();
         let mut header = Header::default();

@@ -167,7 +167,7 @@ pub(super) fn fault(dir: &Path, error: io::Error) -> RadioError {
         io::ErrorKind::Other => "",
         _ => "; `dir` must be a local folder with free space that every node may write to",
     };
-    RadioError(format!("loopback air {}: {error}{cure}", dir.display()))
+    RadioError::new(format!("loopback air {}: {error}{cure}", dir.display()))
 }
 
 pub(super) fn nanos(time: TrueTime) -> i64 {

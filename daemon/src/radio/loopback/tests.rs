@@ -3,10 +3,10 @@ use std::time::Duration;
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::channel::SPEED_OF_LIGHT;
+use lampyr_node::config::Interval;
 use tempfile::TempDir;
 
 use super::*;
-use crate::config::Interval;
 
 const RATE: f64 = 1e6;
 

@@ -4,10 +4,10 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use lampyr_node::config::Document;
 use serde::{Deserialize, Serialize};
 
 use super::DeviceInfo;
-use crate::config::Document;
 use crate::radio::RadioError;
 
 const VERSION: u32 = 1;
@@ -49,7 +49,7 @@ impl Calibration {
     /// Reads the file. One that does not exist holds nothing.
     pub fn load(path: &Path) -> Result<Self, RadioError> {
         let refusal = |reason: String| {
-            RadioError(format!(
+            RadioError::new(format!(
                 "{reason}\nRemove the file and run `lampyr calibrate` again"
             ))
         };
@@ -111,7 +111,7 @@ impl Calibration {
         };
         write().map_err(|error| {
             let _ = fs::remove_file(&draft);
-            RadioError(format!(
+            RadioError::new(format!(
                 "cannot write {}: {error}; set `calibration` to a path that this user may write",
                 self.path.display()
             ))

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Interval, NetworkConfig};
+use lampyr_node::config::{Interval, NetworkConfig};
 
 /// The settings of a SoapySDR radio.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -17,8 +17,9 @@ pub use config::{PathConfig, SoapyConfig};
 pub use info::{DeviceInfo, PathInfo};
 pub use needs::ScheduleNeeds;
 
+use lampyr_node::config::NetworkConfig;
+
 use super::{Radio, RadioError};
-use crate::config::NetworkConfig;
 
 /// Opens a node's radio, with its calibration, and starts its receiver.
 pub fn open(config: &SoapyConfig, network: &NetworkConfig) -> Result<Box<dyn Radio>, RadioError> {
@@ -73,15 +74,14 @@ pub fn list() -> Result<Vec<BTreeMap<String, String>>, RadioError> {
 
 /// No radio is opened on settings that were not checked: they hold the transmit interlock.
 fn check(config: &SoapyConfig, network: &NetworkConfig) -> Result<(), RadioError> {
-    let refusal = |(key, reason)| RadioError(format!("{key}: {reason}"));
+    let refusal = |(key, reason)| RadioError::new(format!("{key}: {reason}"));
     config.check(network).map_err(refusal)
 }
 
 #[cfg(not(feature = "soapy"))]
 fn no_support() -> RadioError {
-    RadioError(
+    RadioError::new(
         "this build has no SoapySDR support: install SoapySDR (Debian: libsoapysdr-dev), then \
-         build with `cargo build --release --features soapy`"
-            .into(),
+         build with `cargo build --release --features soapy`",
     )
 }

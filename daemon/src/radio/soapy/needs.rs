@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lampyr_mac::{Airtime, Config};
 
-use crate::config::{Interval, NetworkConfig};
+use lampyr_node::config::{Interval, NetworkConfig};
 
 /// The blocks of silence that go out before the first sample of a turn.
 pub(super) const SILENT_BLOCKS: usize = 4;

@@ -17,7 +17,7 @@ const PACKAGES: [(&str, &str); 7] = [
 
 /// Explains why SoapySDR could not make the device `args`, given what it said.
 pub(super) fn cannot_open(args: &str, said: &str) -> RadioError {
-    RadioError(explain(args, said, &installed_drivers()))
+    RadioError::new(explain(args, said, &installed_drivers()))
 }
 
 fn explain(args: &str, said: &str, drivers: &[String]) -> String {

@@ -16,6 +16,7 @@ mod tuning;
 mod untimed;
 
 use lampyr_dsp::Sample;
+use lampyr_node::config::NetworkConfig;
 use soapysdr::Args;
 use tracing::{info, warn};
 
@@ -32,7 +33,6 @@ use self::tuning::tune;
 use self::untimed::UntimedTransmitter;
 use super::needs::guard_and_slack;
 use super::{DeviceInfo, ScheduleNeeds, SoapyConfig};
-use crate::config::NetworkConfig;
 use crate::radio::{Capabilities, Radio, RadioCounters, RadioError, Received};
 
 /// The first and the longest wait before a lost device is opened again, in seconds.
@@ -70,7 +70,7 @@ impl SoapyRadio {
         let rate = info.sample_rate;
         let mut session = Session::start(device, config, true)?;
         let receiver = Receiver::start(session.reader.as_mut(), rate).map_err(|fault| {
-            RadioError(format!(
+            RadioError::new(format!(
                 "the radio opened but does not stream ({fault}); plug it in again, on a port of \
                  its own, or try a lower sample-rate"
             ))
@@ -197,7 +197,7 @@ impl SoapyRadio {
     fn reopen(&self) -> Result<Session, RadioError> {
         let (device, info) = tune(&self.config, &self.network)?;
         if (&info.hardware, &info.serial) != (&self.info.hardware, &self.info.serial) {
-            return Err(RadioError(format!(
+            return Err(RadioError::new(format!(
                 "found another radio, {} {}; restart the node to use it",
                 info.hardware, info.serial
             )));
@@ -212,14 +212,13 @@ fn check_untimed(
     block: usize,
 ) -> Result<(), RadioError> {
     if Args::from(config.device.as_str()).get("remote").is_some() {
-        return Err(RadioError(
+        return Err(RadioError::new(
             "a radio without timed transmit cannot keep to a slot through SoapyRemote; run \
-             lampyrd on the radio's own host, or set transmit = false"
-                .into(),
+             lampyrd on the radio's own host, or set transmit = false",
         ));
     }
     let needs = ScheduleNeeds::new(block, config.lead, network);
-    needs.check(network).map_err(RadioError)
+    needs.check(network).map_err(RadioError::new)
 }
 
 impl Radio for SoapyRadio {
@@ -230,14 +229,14 @@ impl Radio for SoapyRadio {
             Transmitter::Timed(_) => (lead + self.info.block as i64, false),
             Transmitter::Untimed(untimed) => (untimed.lead(lead), true),
         };
-        Capabilities {
-            transmit: self.config.transmit,
-            lead: u32::try_from(lead).unwrap_or(u32::MAX),
-            tx_offset: self.tx_offset,
-            tx_uncertainty: f64::from(whole_turns) * HOST_TIMING * self.info.sample_rate,
-            whole_turns,
-            duty_cycle: self.duty.as_ref().map(DutyCap::sustained),
-        }
+        let mut capabilities = Capabilities::default();
+        capabilities.transmit = self.config.transmit;
+        capabilities.lead = u32::try_from(lead).unwrap_or(u32::MAX);
+        capabilities.tx_offset = self.tx_offset;
+        capabilities.tx_uncertainty = f64::from(whole_turns) * HOST_TIMING * self.info.sample_rate;
+        capabilities.whole_turns = whole_turns;
+        capabilities.duty_cycle = self.duty.as_ref().map(DutyCap::sustained);
+        capabilities
     }
 
     fn receive(&mut self, buffer: &mut [Sample]) -> Result<Received, RadioError> {
@@ -253,8 +252,8 @@ impl Radio for SoapyRadio {
 
     fn transmit(&mut self, start: i64, samples: &[Sample]) -> Result<(), RadioError> {
         if !self.config.transmit {
-            return Err(RadioError(
-                "the transmitter is off; name a frequency and set transmit = true".into(),
+            return Err(RadioError::new(
+                "the transmitter is off; name a frequency and set transmit = true",
             ));
         }
         let counters = &mut self.outbox.counters;

@@ -1,10 +1,10 @@
 //! Makes a SoapySDR device and applies the settings, refusing those that it cannot meet.
 
+use lampyr_node::config::NetworkConfig;
 use soapysdr::Direction::{self, Rx, Tx};
 use soapysdr::{Device, Range};
 
 use super::diagnose::cannot_open;
-use crate::config::NetworkConfig;
 use crate::radio::RadioError;
 use crate::radio::soapy::{DeviceInfo, PathConfig, PathInfo, SoapyConfig};
 
@@ -13,15 +13,6 @@ const RATE_TOLERANCE: f64 = 1e-6;
 
 /// How far off the carrier may read back, as a part of the sample rate.
 const CARRIER_TOLERANCE: f64 = 0.005;
-
-impl From<soapysdr::Error> for RadioError {
-    fn from(error: soapysdr::Error) -> Self {
-        Self(format!(
-            "the radio's driver failed ({error}); check the cable, and the settings against \
-             what `lampyr probe` shows"
-        ))
-    }
-}
 
 /// A device that is set up but not yet streaming. Its transmitter is untouched unless it may be
 /// used.
@@ -36,7 +27,7 @@ pub(super) fn tune(
         return Err(cannot_open(&config.device, "no device that receives"));
     }
     if config.channel >= channels {
-        return Err(RadioError(format!(
+        return Err(RadioError::new(format!(
             "this radio has no channel {}; set channel to at most {}",
             config.channel,
             channels - 1
@@ -44,8 +35,8 @@ pub(super) fn tune(
     }
     let has_transmitter = config.channel < device.num_channels(Tx)?;
     if config.transmit && !has_transmitter {
-        return Err(RadioError(
-            "this radio cannot transmit; set transmit = false to listen".into(),
+        return Err(RadioError::new(
+            "this radio cannot transmit; set transmit = false to listen",
         ));
     }
     let clock_sources = device.list_clock_sources()?;
@@ -122,7 +113,7 @@ impl<'a> Path<'a> {
         // Others echo whatever they are asked for, and there the list has it.
         let follows_clock = self.device.get_master_clock_rate().is_ok_and(|hz| hz > 0.0);
         let refusal = |said: String| {
-            RadioError(format!(
+            RadioError::new(format!(
                 "this radio cannot run at {} MS/s{said}; set sample-rate, on every node, to one \
                  that it offers: {} MS/s",
                 rate / 1e6,
@@ -142,7 +133,7 @@ impl<'a> Path<'a> {
         if (got / rate - 1.0).abs() <= RATE_TOLERANCE {
             return Ok(());
         }
-        Err(RadioError(format!(
+        Err(RadioError::new(format!(
             "this radio cannot run at {} MS/s; the nearest it reaches is {} MS/s. Set \
              sample-rate = {got} on every node, or on a USRP add a master_clock_rate that is a \
              multiple of the rate to the device arguments",
@@ -187,8 +178,8 @@ impl<'a> Path<'a> {
         if self.config.tune_offset != 0.0 {
             let stages = device.list_frequencies(direction, channel)?;
             if !stages.iter().any(|stage| stage == "BB") {
-                return Err(RadioError(
-                    "this radio has no digital mixer to undo a tune-offset; remove that key".into(),
+                return Err(RadioError::new(
+                    "this radio has no digital mixer to undo a tune-offset; remove that key",
                 ));
             }
             args = format!("OFFSET={}", self.config.tune_offset);
@@ -198,7 +189,7 @@ impl<'a> Path<'a> {
         if (got - carrier).abs() <= CARRIER_TOLERANCE * network.sample_rate {
             return Ok(());
         }
-        Err(RadioError(format!(
+        Err(RadioError::new(format!(
             "this radio tuned to {} MHz instead of {} MHz; use a smaller tune-offset or another \
              frequency",
             got / 1e6,
@@ -279,7 +270,7 @@ fn choose(key: &str, name: &str, offered: &[String]) -> Result<(), RadioError> {
         [] => "it offers no choice, so remove that key".into(),
         _ => format!("use one of {}", offered.join(", ")),
     };
-    Err(RadioError(format!(
+    Err(RadioError::new(format!(
         "{key}: this radio has no {name:?}; {cure}"
     )))
 }
@@ -294,7 +285,7 @@ fn require_within(
     if within(ranges, value) {
         return Ok(());
     }
-    Err(RadioError(format!(
+    Err(RadioError::new(format!(
         "{key}: this radio cannot reach {} {unit}; use {} {unit}",
         value / scale,
         describe(ranges, scale)
