@@ -2,11 +2,10 @@
 
 mod commands;
 mod paper;
-mod predict;
 mod replay;
 mod report;
-mod scenario;
-mod sim;
+mod statistics;
+mod text;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::paper::{EXPERIMENTS, Effort, Results};
-use crate::sim;
+use crate::text;
 
 /// Rerun the paper's experiments, and print its figures beside the measured ones
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     fs::create_dir_all(&args.output)
         .with_context(|| format!("cannot create the folder {}", args.output.display()))?;
     let mut results = Results::default();
-    let progress = sim::progress_bar(EXPERIMENTS.len() as u64, "experiments");
+    let progress = text::progress_bar(EXPERIMENTS.len() as u64, "experiments");
     for experiment in progress.wrap_iter(EXPERIMENTS.into_iter()) {
         experiment(
             Effort {

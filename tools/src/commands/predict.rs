@@ -3,8 +3,10 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use crate::predict;
-use crate::scenario::Source;
+use lampyr_sim::internal::Source;
+use lampyr_sim::predict;
+
+use crate::text;
 
 /// Work out a scenario's shares, convergence and clock error from the paper's theory
 #[derive(clap::Args)]
@@ -31,7 +33,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     if args.json {
         writeln!(out, "{}", serde_json::to_string(&prediction)?)?;
     } else {
-        predict::write_text(&mut out, &scenario, &prediction)?;
+        text::prediction::write(&mut out, &scenario, &prediction)?;
     }
     Ok(())
 }

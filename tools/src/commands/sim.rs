@@ -1,18 +1,21 @@
 //! `lampyr sim`.
 
+mod sweep;
+mod trace;
+
 use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use lampyr_sim::internal::Source;
+use lampyr_sim::{Level, Outcome, Scenario, Warning, run_watched};
 use lampyrd::config::Document;
 
+use self::sweep::Sweep;
+use self::trace::Trace;
 use crate::report::{self, Report};
-use crate::scenario::{Scenario, Source};
-use crate::sim::measure::Meter;
-use crate::sim::sweep::Sweep;
-use crate::sim::trace::Trace;
-use crate::sim::{self, Level, Outcome};
+use crate::text;
 
 const DEMO_NAME: &str = "demo.toml";
 const DEMO: &str = include_str!("../../../configs/demo.toml");
@@ -99,7 +102,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
             &scenario,
             level,
             runs,
-            &sim::progress_bar(frames, "frames"),
+            &text::progress_bar(frames, "frames"),
         )?;
         if args.json {
             writeln!(out, "{}", serde_json::to_string(&sweep)?)?;
@@ -148,7 +151,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let printed = if args.json {
         writeln!(out, "{}", serde_json::to_string(&outcome)?)
     } else {
-        sim::text::write(&mut out, &scenario, level, &outcome)
+        text::outcome::write(&mut out, &scenario, level, &outcome)
     };
     traced.and(reported).and(printed.map_err(Into::into))
 }
@@ -160,10 +163,10 @@ fn run_once(
     args: &Args,
     mut trace: Option<&mut Trace>,
 ) -> Result<Outcome> {
-    let progress = sim::progress_bar(scenario.frames.into(), "frames");
-    let logged = std::cell::Cell::new(0);
-    let log = |meter: &Meter| {
-        for warning in &meter.warnings()[logged.replace(meter.warnings().len())..] {
+    let progress = text::progress_bar(scenario.frames.into(), "frames");
+    let mut logged = 0;
+    let mut log = |warnings: &[Warning]| {
+        for warning in &warnings[std::mem::replace(&mut logged, warnings.len())..] {
             let line = format!(
                 "warning: frame {}, node {}: {}",
                 warning.frame, warning.node, warning.text
@@ -171,15 +174,13 @@ fn run_once(
             let _ = progress.suspend(|| writeln!(io::stderr(), "{line}"));
         }
     };
-    let mut meter = Meter::new(scenario);
-    meter.watch(|meter| {
+    let outcome = run_watched(scenario, level, args.record.as_deref(), |meter| {
         progress.inc(1);
-        log(meter);
+        log(meter.warnings());
         if let Some(trace) = &mut trace {
             trace.add(&meter.snapshot());
         }
-    });
-    sim::play(scenario, level, &mut meter, args.record.as_deref())?;
-    log(&meter);
-    Ok(meter.finish())
+    })?;
+    log(&outcome.warnings);
+    Ok(outcome)
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::status::Daemon;
-use crate::report::units::si;
+use crate::text::units::si;
 
 /// Show the network's time, paired with the radio's sample clock.
 #[derive(clap::Args)]

@@ -14,7 +14,7 @@ use ratatui::widgets::{Block, Paragraph, RenderDirection, Sparkline, Wrap};
 use ratatui::{DefaultTerminal, Frame};
 
 use super::status::{Daemon, view};
-use crate::report::units::si;
+use crate::text::units::si;
 
 /// More than the widest terminal shows.
 const HISTORY: usize = 512;

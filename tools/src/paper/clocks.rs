@@ -1,14 +1,13 @@
 //! The paper's synchronization experiments.
 
 use anyhow::{Context, Result};
+use lampyr_sim::Level;
+use lampyr_sim::internal::{Oscillators, Source};
 use rand::Rng;
 
 use super::{Effort, Finding, Results, furthest, three_clique_links};
 use crate::report::chart::{Axis, Chart, Series};
-use crate::scenario::Source;
-use crate::sim::ideal::Oscillators;
-use crate::sim::statistics::Distribution;
-use crate::sim::{self, Level};
+use crate::statistics::Distribution;
 
 /// The paper's settings for its three cliques. Its period is a second, and its links a metre long.
 const ALPHA: f64 = 0.01;
@@ -229,7 +228,7 @@ pub(super) fn star(effort: Effort, results: &mut Results) -> Result<()> {
 
 pub(super) fn inhibitory(effort: Effort, results: &mut Results) -> Result<()> {
     let text = include_str!("../../../configs/inhibitory.toml");
-    let outcome = sim::run(
+    let outcome = lampyr_sim::run(
         &Source::from_toml(text)?.scenario(Some(effort.seed))?,
         Level::Ideal,
     )?;

@@ -3,12 +3,12 @@
 use std::f64::consts::TAU;
 
 use anyhow::{Context, Result};
+use lampyr_sim::internal::{Graph, Law, Timers};
+use lampyr_sim::predict::rate;
 use num_complex::Complex64;
 
 use super::{Effort, Finding, Results};
-use crate::predict::{Graph, rate};
 use crate::report::chart::{Axis, Chart, Series};
-use crate::sim::ideal::{Law, Timers};
 
 const DEMAND: f64 = 4.0;
 const DELTA: f64 = 1.0;

@@ -2,8 +2,6 @@
 
 mod clocks;
 mod eigenvalues;
-#[cfg(test)]
-mod protocol_tests;
 mod schedules;
 
 use anyhow::Result;
@@ -13,8 +11,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::report::chart::Chart;
-use crate::report::units::trimmed;
-use crate::sim::table::Table;
+use crate::text::table::Table;
+use crate::text::units::trimmed;
 
 /// One of the paper's figures beside ours.
 #[derive(Debug, Serialize)]

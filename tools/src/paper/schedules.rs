@@ -1,14 +1,12 @@
 //! The paper's scheduling experiments.
 
 use anyhow::{Context, Result};
+use lampyr_sim::internal::{Graph, Law, Source, Timers};
+use lampyr_sim::{Level, Outcome, Scenario, predict};
 
 use super::{Effort, Finding, Results, furthest, three_clique_links};
-use crate::predict::{self, Graph};
 use crate::report::chart::{Axis, Chart, Series};
-use crate::scenario::{Scenario, Source};
-use crate::sim::ideal::{Law, Timers};
-use crate::sim::statistics::{Distribution, histogram};
-use crate::sim::{self, Level, Outcome};
+use crate::statistics::{Distribution, histogram};
 
 const TWO_CLIQUES: &str = include_str!("../../../configs/two-cliques.toml");
 const THREE_CLIQUES: &str = include_str!("../../../configs/three-cliques.toml");
@@ -28,11 +26,11 @@ struct Runs {
 impl Runs {
     fn new(text: &str, effort: Effort) -> Result<Self> {
         let mut source = Source::from_toml(text)?;
-        let protocol = sim::run(&source.scenario(Some(effort.seed))?, Level::Events)?;
+        let protocol = lampyr_sim::run(&source.scenario(Some(effort.seed))?, Level::Events)?;
         source.make_ideal();
         let scenario = source.scenario(Some(effort.seed))?;
         Ok(Self {
-            ideal: sim::run(&scenario, Level::Ideal)?,
+            ideal: lampyr_sim::run(&scenario, Level::Ideal)?,
             scenario,
             protocol,
         })
@@ -56,7 +54,7 @@ impl Runs {
 
     /// One picture for each clique: its members' slot edges over time.
     fn draw(&self, name: &str, title: &str, results: &mut Results) -> Result<()> {
-        let cliques = predict::maximal_cliques(&Graph::hearing(&self.scenario, 0.0))?;
+        let cliques = predict::maximal_cliques(&self.scenario.hearing(0.0))?;
         let prediction = predict::predict(&self.scenario)?;
         for (number, clique) in (1..).zip(cliques) {
             let mut chart = Chart::new(

@@ -1,76 +1,75 @@
-//! Keeps a late and busy stretch of the recording, for the report's spectrogram.
+//! Chooses a late and busy stretch of the recording, for the report's spectrogram.
 
 use std::mem;
 
 use lampyr_dsp::Sample;
-use lampyr_dsp::pulse::PulseKind;
+use lampyr_sim::internal::{Excerpt, Excerpter, MarkKind};
 use lampyrd::config::NetworkConfig;
 use lampyrd::engine::Observation;
-use lampyrd::record::Annotation;
-
-use crate::report::{Excerpt, Mark, MarkKind};
-
-const FRAMES: f64 = 1.2;
 
 /// By this many samples after its start, the listener has reported a burst.
 const SETTLING: i64 = 40_000;
 
 #[derive(Default)]
 pub(super) struct Excerpts {
-    /// The stretch that is being filled, and the index of its first sample.
-    filling: Excerpt,
-    first: i64,
-    best: Excerpt,
+    filling: Stretch,
+    best: Stretch,
+}
+
+#[derive(Default)]
+struct Stretch {
+    cut: Excerpter,
+    /// The pulses and bursts reported while it was being filled.
+    heard: usize,
+}
+
+impl Stretch {
+    fn held(&self) -> usize {
+        self.cut.excerpt.samples.len()
+    }
 }
 
 impl Excerpts {
     pub(super) fn add_samples(&mut self, network: &NetworkConfig, start: i64, samples: &[Sample]) {
-        let len = ((FRAMES * network.frame_samples()) as usize).min(Excerpt::MAX_SAMPLES);
-        let held = self.filling.samples.len();
-        let interrupted = held < len && start != self.first + held as i64;
-        if held == 0 || interrupted || start >= self.first + len as i64 + SETTLING {
+        let len = Excerpter::len_for(network);
+        let (first, held) = (self.filling.cut.first, self.filling.held());
+        let interrupted = held < len && start != first + held as i64;
+        if held == 0 || interrupted || start >= first + len as i64 + SETTLING {
             self.close();
-            self.first = start;
-            self.filling.sample_rate = network.sample_rate;
-            self.filling.start_s = start as f64 / network.sample_rate;
+            let cut = &mut self.filling.cut;
+            cut.first = start;
+            cut.excerpt.sample_rate = network.sample_rate;
+            cut.excerpt.start_s = start as f64 / network.sample_rate;
         }
-        let room = len.saturating_sub(self.filling.samples.len());
-        self.filling.samples.extend(samples.iter().take(room));
+        self.filling.cut.len = len;
+        self.filling.cut.add_samples(start, samples);
     }
 
     pub(super) fn add_heard(&mut self, observation: &Observation, pulse_len: usize) {
-        let Some(heard) = Annotation::of(observation, pulse_len) else {
-            return;
-        };
-        let kind = match observation {
-            Observation::Pulse(pulse) if pulse.kind == PulseKind::Start => MarkKind::Start,
-            Observation::Pulse(_) => MarkKind::End,
-            Observation::Beacon { .. } => MarkKind::Beacon,
-            _ => MarkKind::Data,
-        };
-        self.filling.marks.push(Mark {
-            kind,
-            start: (heard.start - self.first) as f64,
-            len: heard.len,
-            node: heard.sender,
-        });
+        let Stretch { cut, heard } = &mut self.filling;
+        // Corrupt data is drawn too, since it shows that the air was in use.
+        if let Observation::DataLost { sample, len } = *observation {
+            cut.mark(MarkKind::Data, sample, len, None);
+            *heard += 1;
+        }
+        *heard += usize::from(cut.add_heard(observation, pulse_len));
     }
 
     /// The later stretch wins, unless it is shorter or much emptier.
     fn close(&mut self) {
         let (new, old) = (&self.filling, &self.best);
-        if (old.marks.is_empty() && !new.marks.is_empty())
-            || (new.samples.len() >= old.samples.len()
-                && 3 * new.marks.len() >= 2 * old.marks.len())
+        if (old.heard == 0 && new.heard > 0)
+            || (new.held() >= old.held() && 3 * new.heard >= 2 * old.heard)
         {
             mem::swap(&mut self.filling, &mut self.best);
         }
-        self.filling.samples.clear();
-        self.filling.marks.clear();
+        self.filling.cut.excerpt.samples.clear();
+        self.filling.cut.excerpt.marks.clear();
+        self.filling.heard = 0;
     }
 
     pub(super) fn finish(mut self) -> Option<Excerpt> {
         self.close();
-        (!self.best.samples.is_empty()).then_some(self.best)
+        self.best.cut.finish()
     }
 }

@@ -3,9 +3,8 @@
 use std::io::{self, Write};
 
 use super::summary::{Node, Summary};
-use crate::report::units::{count, percent, si};
-use crate::sim::table::Table;
-use crate::sim::text::{MAX_ROWS, nanoseconds};
+use crate::text::table::{MAX_ROWS, Table};
+use crate::text::units::{count, nanoseconds, percent, si};
 
 const PICTURE_CELLS: usize = 64;
 const PICTURE_ROWS: usize = 10;

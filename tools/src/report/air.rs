@@ -8,8 +8,8 @@ use super::chart::{Axis, CHAR_WIDTH, Plot, Size};
 use super::input::{Excerpt, Mark, MarkKind};
 use super::markup::{Text, put, shorten};
 use super::spectrum::{COLOR_STOPS, Spectrogram};
-use super::units::si;
 use super::view::{Panel, View};
+use crate::text::units::si;
 
 const TITLE: &str = "On the air";
 const SIZE: Size = Size {

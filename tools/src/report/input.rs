@@ -1,7 +1,7 @@
 //! What a report is drawn from. A simulation and a replay both fill it in.
 
-use lampyr_dsp::Sample;
 use lampyr_mac::NodeId;
+pub(crate) use lampyr_sim::internal::{Excerpt, Mark, MarkKind};
 
 /// Everything on the page. Texts may hold anything, and lists may be of any length: the page
 /// escapes the first and thins the second.
@@ -88,42 +88,4 @@ pub(crate) struct Event {
     /// A collision or a warning, rather than a plain fact.
     pub(crate) trouble: bool,
     pub(crate) text: String,
-}
-
-/// A stretch of what one receiver heard, best a little over a frame.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Excerpt {
-    /// Completes "as heard by", such as "node 3".
-    pub(crate) receiver: String,
-    pub(crate) sample_rate: f64,
-    /// The time of the first sample.
-    pub(crate) start_s: f64,
-    pub(crate) samples: Vec<Sample>,
-    pub(crate) marks: Vec<Mark>,
-}
-
-impl Excerpt {
-    /// More samples than this add nothing to the picture.
-    pub(crate) const MAX_SAMPLES: usize = 1 << 20;
-}
-
-/// Something found in an excerpt. One that lies outside it is ignored.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Mark {
-    pub(crate) kind: MarkKind,
-    /// Its first sample, counted from the excerpt's first.
-    pub(crate) start: f64,
-    pub(crate) len: usize,
-    /// The sender, if known.
-    pub(crate) node: Option<NodeId>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum MarkKind {
-    Start,
-    End,
-    Beacon,
-    Data,
-    /// The receiver was transmitting, and so deaf.
-    Sending,
 }

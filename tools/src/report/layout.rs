@@ -5,12 +5,12 @@
 
 use std::f64::consts::TAU;
 
+use lampyr_sim::internal::Graph;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::view::hops_from;
-use crate::predict::Graph;
 
 const LANDMARKS: usize = 40;
 /// More springs to neighbours than this add time and no shape.

@@ -15,7 +15,6 @@ mod tables;
 mod tests;
 mod topology;
 mod trends;
-pub(crate) mod units;
 mod view;
 
 use std::fs::{self, File};
@@ -24,7 +23,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-pub(crate) use self::input::{Event, Excerpt, Link, Mark, MarkKind, Moment, Node, Report};
+pub(crate) use self::input::{Event, Excerpt, Link, Moment, Node, Report};
 
 /// Fails if [`write`] would, so that a long run is not wasted. Changes nothing.
 ///

@@ -4,8 +4,8 @@ use super::chart::{Axis, Chart, Series, Size};
 use super::input::Node;
 use super::markup::{Text, put};
 use super::slots::{bar, rows};
-use super::units::percent;
 use super::view::{HALF, Panel, View};
+use crate::text::units::percent;
 
 const TITLE: &str = "Shares against prediction";
 

@@ -1,11 +1,11 @@
 //! Fills in a report from a simulation.
 
+use lampyr_sim::internal::Action;
+use lampyr_sim::{Outcome, Scenario, predict};
+
 use super::input::{ClockSpread, Event, Link, Moment, Node, Report};
-use super::units::si;
 use super::view::MAX_NAMED;
-use crate::predict;
-use crate::scenario::{Action, Scenario};
-use crate::sim::Outcome;
+use crate::text::units::si;
 
 impl Report {
     /// `on_samples` tells a run on IQ samples from one on events.

@@ -3,8 +3,8 @@
 use super::chart::{Axis, CHAR_WIDTH, Plot, Size};
 use super::input::Moment;
 use super::markup::{Text, put};
-use super::units::{count, percent};
 use super::view::{HALF, Panel, View, quantile};
+use crate::text::units::{count, percent};
 
 /// The most nodes and the most moments of each that the timeline draws.
 const MAX_BANDS: usize = 64;

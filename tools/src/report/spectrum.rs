@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::Result;
 use base64::Engine;
 use lampyr_dsp::Sample;
-use rustfft::FftPlanner;
+use lampyr_dsp::fft::Fft;
 
 use super::view::quantile;
 
@@ -31,7 +31,7 @@ pub(super) struct Spectrogram {
 impl Spectrogram {
     /// Looks at `span` of the samples through windows of `window` samples.
     pub(super) fn new(samples: &[Sample], span: Range<usize>, window: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(ROWS);
+        let fft = Fft::forward(ROWS);
         let taper: Vec<_> = (0..window)
             .map(|n| (PI * (n as f32 + 0.5) / window as f32).sin().powi(2))
             .collect();

@@ -3,8 +3,8 @@
 use super::input::Node;
 use super::markup::{Text, put, shorten};
 use super::shares::{deviation, prediction_text};
-use super::units::{count, percent, si};
 use super::view::{Panel, View, quantile};
+use crate::text::units::{count, percent, si};
 
 const MAX_NODE_ROWS: usize = 1000;
 const MAX_EVENTS: usize = 200;

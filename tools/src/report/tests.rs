@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use lampyr_dsp::Sample;
+use lampyr_sim::{Level, Scenario};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -11,8 +12,6 @@ use super::input::*;
 use super::markup::Text;
 use super::page::render;
 use super::{check_path, write};
-use crate::scenario::Scenario;
-use crate::sim::{self, Level};
 
 /// A network in which everything changes all the time, so that nothing draws small.
 fn restless(nodes: usize, moments: usize, reach: usize) -> Report {
@@ -185,7 +184,7 @@ fn only_an_earlier_report_is_overwritten() {
 fn a_simulation_fills_every_panel() {
     let text = "frames = 30\n[[node]]\nid = 1\ndemand = 4\n[[node]]\nid = 2\ndemand = 14\nstart = \"50ms\"";
     let scenario = Scenario::from_toml(text).unwrap();
-    let outcome = sim::run(&scenario, Level::Iq).unwrap();
+    let outcome = lampyr_sim::run(&scenario, Level::Iq).unwrap();
     let page = render(&Report::of_simulation("pair", &scenario, &outcome, true)).unwrap();
     assert!(!page.contains(r#"class="empty""#));
     // The law gives the first node 4 / (4 + 1 + 14 + 1).

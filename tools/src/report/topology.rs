@@ -4,8 +4,8 @@ use super::chart::Size;
 use super::input::Link;
 use super::layout::{bounds, lay_out};
 use super::markup::{Text, put, shorten};
-use super::units::{count, si};
 use super::view::{Panel, View};
+use crate::text::units::{count, si};
 
 const TITLE: &str = "Topology";
 const SIZE: Size = Size::new(356.0, 320.0);

@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 
 use lampyr_mac::NodeId;
+use lampyr_sim::internal::Graph;
 
 use super::chart::{COLORS, Size, color_class};
 use super::input::{Link, Node, Report};
 use super::markup::shorten;
-use crate::predict::Graph;
 
 /// A figure that takes half the page's width.
 pub(super) const HALF: Size = Size::new(556.0, 300.0);

@@ -5,9 +5,9 @@ use std::time::Duration;
 use lampyr_mac::NodeId;
 use lampyrd::status::{Health, Report, Slot};
 
-use crate::report::units::{percent, si};
-use crate::sim::table::Table;
-use crate::sim::text::bar;
+use crate::text::outcome::bar;
+use crate::text::table::Table;
+use crate::text::units::{percent, si};
 
 pub(crate) fn summary(report: &Report) -> String {
     let uptime = Duration::try_from_secs_f64(report.uptime_s.floor()).unwrap_or_default();

@@ -1,6 +1,6 @@
 //! Axes: their range, their ticks and the labels on them.
 
-use crate::report::units::{prefix, si, trimmed};
+use crate::text::units::{prefix, si, trimmed};
 
 #[derive(Clone, Debug)]
 enum Labels {

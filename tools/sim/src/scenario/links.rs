@@ -1,0 +1,159 @@
+//! Makes the paths of a scenario from its topology, its defaults and its `[[link]]` tables.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use lampyr_dsp::channel::SPEED_OF_LIGHT;
+use lampyr_node::config::Interval;
+
+use super::Path;
+use super::fault::{Fault, require, within};
+use super::file::{File, LinkTable, Pair};
+use super::nodes::Roster;
+use super::topology::{self, Layout};
+
+const DISTANCE_M: f64 = 100.0;
+const SNR_DB: f64 = 20.0;
+const MAX_ECHOES: usize = 16;
+
+pub(super) fn resolve(
+    file: &File,
+    layout: Option<&Layout>,
+    roster: &Roster,
+) -> Result<Vec<Path>, Fault> {
+    let defaults = &file.link_defaults;
+    check(defaults, "link-defaults")?;
+    for (given, name) in [
+        (defaults.nodes.is_some(), "nodes"),
+        (defaults.one_way.is_some(), "one-way"),
+    ] {
+        require(
+            !given,
+            || format!("link-defaults.{name}"),
+            "belongs to one link; move it to a [[link]]",
+        )?;
+    }
+    let all_hear_all = (layout.is_none() && file.link.is_empty())
+        .then(|| topology::clique(roster.nodes.len()))
+        .transpose()
+        .map_err(|reason| {
+            (
+                String::new(),
+                format!("with no [[link]] all hear all; {reason}"),
+            )
+        })?;
+    let laid_out = layout
+        .or(all_hear_all.as_ref())
+        .map_or(&[][..], |layout| &layout.links);
+
+    let mut paths = Vec::new();
+    let mut listed: HashMap<(usize, usize), Vec<Range<f64>>> = HashMap::new();
+    for (number, table) in file.link.iter().enumerate() {
+        let key = || format!("link[{number}].nodes");
+        let Pair([a, b]) = table
+            .nodes
+            .ok_or_else(|| (key(), "missing; name the two ends, as in [1, 2]".into()))?;
+        require(a != b, key, "a link needs two different nodes")?;
+        check(table, &format!("link[{number}]"))?;
+        let ends = (roster.index_of(a, key)?, roster.index_of(b, key)?);
+        let path = template(table, defaults);
+        require(
+            !path.open_s.is_empty(),
+            || format!("link[{number}].stop"),
+            "must be later than `start`",
+        )?;
+        for (from, to) in [ends, (ends.1, ends.0)]
+            .into_iter()
+            .take(if table.one_way == Some(true) { 1 } else { 2 })
+        {
+            let times = listed.entry((from, to)).or_default();
+            let apart = times
+                .iter()
+                .all(|time| time.end <= path.open_s.start || path.open_s.end <= time.start);
+            let reason = format_args!(
+                "nodes {a} and {b} are linked already; a link works both ways unless `one-way = true`"
+            );
+            require(apart, key, reason)?;
+            times.push(path.open_s.clone());
+            paths.push(Path {
+                from,
+                to,
+                ..path.clone()
+            });
+        }
+    }
+
+    // A listed link takes the place of the topology's, in both directions.
+    let plain = template(defaults, defaults);
+    require(
+        !plain.open_s.is_empty(),
+        || "link-defaults.stop".into(),
+        "must be later than `start`",
+    )?;
+    for &(a, b, distance_m) in laid_out {
+        if !listed.contains_key(&(a, b)) && !listed.contains_key(&(b, a)) {
+            let delay_s =
+                distance_m.map_or(plain.delay_s, |distance_m| distance_m / SPEED_OF_LIGHT);
+            paths.extend([(a, b), (b, a)].map(|(from, to)| Path {
+                from,
+                to,
+                delay_s,
+                ..plain.clone()
+            }));
+        }
+    }
+    paths.sort_by_key(|path| (path.from, path.to));
+    Ok(paths)
+}
+
+/// A path with the settings of `own`, and ends that are still to be filled in.
+fn template(own: &LinkTable, defaults: &LinkTable) -> Path {
+    let loss = |of: fn(&LinkTable) -> Option<f64>| {
+        of(own)
+            .or(own.loss)
+            .or(of(defaults))
+            .or(defaults.loss)
+            .unwrap_or(0.0)
+    };
+    Path {
+        from: 0,
+        to: 0,
+        delay_s: own.distance_m.or(defaults.distance_m).unwrap_or(DISTANCE_M) / SPEED_OF_LIGHT,
+        snr_db: own.snr_db.or(defaults.snr_db).unwrap_or(SNR_DB),
+        beacon_loss: loss(|table| table.beacon_loss),
+        data_loss: loss(|table| table.data_loss),
+        multipath: own
+            .multipath
+            .as_deref()
+            .or(defaults.multipath.as_deref())
+            .unwrap_or_default()
+            .into(),
+        open_s: own.start.or(defaults.start).map_or(0.0, Interval::seconds)
+            ..own
+                .stop
+                .or(defaults.stop)
+                .map_or(f64::INFINITY, Interval::seconds),
+    }
+}
+
+fn check(table: &LinkTable, place: &str) -> Result<(), Fault> {
+    let key = |name: &'static str| move || format!("{place}.{name}");
+    within(table.distance_m, 0.0..=1e9, key("distance-m"))?;
+    within(table.snr_db, -60.0..=120.0, key("snr-db"))?;
+    within(table.loss, 0.0..=1.0, key("loss"))?;
+    within(table.beacon_loss, 0.0..=1.0, key("beacon-loss"))?;
+    within(table.data_loss, 0.0..=1.0, key("data-loss"))?;
+    let echoes = table.multipath.as_deref().unwrap_or_default();
+    require(
+        echoes.len() <= MAX_ECHOES,
+        key("multipath"),
+        format_args!("holds at most {MAX_ECHOES} echoes"),
+    )?;
+    for (number, echo) in echoes.iter().enumerate() {
+        let key = |name: &'static str| move || format!("{place}.multipath[{number}].{name}");
+        within(Some(echo.delay_ns), 0.0..=1e6, key("delay-ns"))?;
+        within(Some(echo.gain_db), -100.0..=40.0, key("gain-db"))?;
+        within(Some(echo.phase_deg), -360.0..=360.0, key("phase-deg"))?;
+    }
+    Ok(())
+}
