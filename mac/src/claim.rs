@@ -7,7 +7,7 @@
 
 use arrayvec::ArrayVec;
 
-use crate::neighbor::MAX_NEIGHBORS;
+use crate::limits::MAX_NEIGHBORS;
 use crate::span::{GRID, Span};
 
 /// One node's claim, as one arbiter sees it.

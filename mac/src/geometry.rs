@@ -1,7 +1,8 @@
 //! The lengths that follow from a node's settings, and where the hello windows fall.
 
 use crate::beacon::size;
-use crate::neighbor::MAX_NEIGHBORS;
+use crate::limits::MAX_NEIGHBORS;
+use crate::scramble::scramble;
 use crate::span::{GRID, Span, steps};
 use crate::{Config, Conflicts, NetworkTime};
 
@@ -93,11 +94,4 @@ impl Geometry {
             })
             .skip_while(move |window| window.start.since(from) + len <= 0.0)
     }
-}
-
-/// A fixed pseudo-random function that is part of the air format.
-pub(crate) fn scramble(n: u32) -> u32 {
-    let x = n.wrapping_add(1).wrapping_mul(0x9e37_79b1);
-    let x = (x ^ x >> 15).wrapping_mul(0x9e37_79b1);
-    x ^ x >> 15
 }

@@ -1,22 +1,29 @@
 //! Lampyr's protocol as a state machine: no samples, I/O, threads, OS clock or OS randomness.
 
+mod ages;
 mod beacon;
 mod claim;
 mod clock;
 mod config;
 mod geometry;
 pub mod law;
+mod limits;
 pub mod link;
 mod liveness;
 mod neighbor;
 mod node;
 mod rivals;
+mod rules;
 mod schedule;
+mod scramble;
 pub mod secure;
 mod span;
 mod status;
 mod stray;
+mod sync;
 mod table;
+#[cfg(test)]
+mod tests;
 mod time;
 
 pub use beacon::{Beacon, WireError};

@@ -7,7 +7,7 @@ use arrayvec::ArrayVec;
 use rand::Rng;
 
 use crate::beacon::{Beacon, Name};
-use crate::neighbor::TIMEOUT;
+use crate::limits::TIMEOUT;
 
 /// Frames between new challenges. The one before stays good.
 const CHALLENGE_LIFE: f64 = 8.0;

@@ -1,23 +1,13 @@
 //! What a node knows of one node that it hears. Times are in frames since its own start.
 
+use crate::ages::Ages;
 use crate::beacon::{Beacon, Entry, Kind, Name, Standing};
 use crate::claim::{Claim, History};
 use crate::clock::PeerClock;
+use crate::limits::{LEASE, TIMEOUT};
 use crate::secure::Stamp;
 use crate::span::Span;
-use crate::table::Ages;
 use crate::{Arrival, Config, LinkState, NodeId};
-
-/// The most neighbours. Each has a bit in a 64-bit mask, and the last bit is the node's own.
-pub(crate) const MAX_NEIGHBORS: usize = 63;
-
-/// Frames of silence after which a neighbour's air is free. At 10% loss a live one is dropped once
-/// in 10^10 frames.
-pub(crate) const TIMEOUT: f64 = 10.5;
-
-/// A neighbour's answer holds for this many frames from the beacon that it answers. That is less
-/// than [`TIMEOUT`], so a grant has lapsed before the neighbour can forget it.
-pub(crate) const LEASE: f64 = 9.0;
 
 /// Beacons without an answer after which data stops, and after which the link counts as one-way.
 const UNHEARD: f32 = 3.0;

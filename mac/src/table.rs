@@ -3,41 +3,12 @@
 use arrayvec::ArrayVec;
 
 use crate::beacon::{Beacon, Entry, Grant, Name, Standing, size};
-use crate::neighbor::{MAX_NEIGHBORS, Neighbor};
+use crate::limits::MAX_NEIGHBORS;
+use crate::neighbor::Neighbor;
 use crate::rivals::{OWN_BIT, Rivals};
 
 /// A part is due once its age times its weight reaches this.
 const DUE: u32 = 32;
-
-/// Beacons since each part of a neighbour's entry was sent.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Ages {
-    answer: u32,
-    wish: u32,
-    echo: u32,
-    /// How many more times a changed wish is to be sent.
-    repeats: u8,
-    /// The entry as last sent, less what changes with every beacon.
-    said: Entry,
-}
-
-impl Default for Ages {
-    fn default() -> Self {
-        Self {
-            answer: 2,
-            wish: 2,
-            echo: 2,
-            repeats: 2,
-            said: Entry::default(),
-        }
-    }
-}
-
-impl Ages {
-    pub(crate) fn wish_changed(&mut self) {
-        self.repeats = 2;
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Part {

@@ -32,7 +32,7 @@ impl Name {
 
     /// Different for each name, with all bits well mixed.
     pub(crate) fn hash(self) -> u32 {
-        crate::geometry::scramble(self.0)
+        crate::scramble::scramble(self.0)
     }
 
     pub(crate) fn network(self) -> u16 {

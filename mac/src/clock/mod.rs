@@ -1,16 +1,14 @@
 //! A node's network clock: a line drawn through its free-running sample clock.
 
 mod peer;
-mod sync;
 mod track;
 
-pub(crate) use peer::PeerClock;
-pub(crate) use sync::{Jump, Sync};
+pub(crate) use peer::{PeerClock, doubt_code};
 
 use crate::{LocalTime, NetworkTime};
 
 /// Steps of a beacon's rate field in a relative rate of one.
-const RATE_STEPS: f64 = (1u64 << 40) as f64;
+pub(crate) const RATE_STEPS: f64 = (1u64 << 40) as f64;
 /// The largest relative rate that the field holds, with some to spare.
 const MAX_RATE: f64 = 1.5e-3;
 
@@ -19,9 +17,9 @@ pub(crate) struct Clock {
     /// The moment of the last correction, on both clocks.
     anchor: (LocalTime, NetworkTime),
     /// Network rate over oscillator rate, less one.
-    rate: f64,
+    pub(crate) rate: f64,
     /// The latest time shown before that correction.
-    shown: NetworkTime,
+    pub(crate) shown: NetworkTime,
     /// Samples in a frame.
     frame: f64,
 }
@@ -66,7 +64,7 @@ impl Clock {
     }
 
     /// Moves the clock ahead by `frames` and gives it a new rate.
-    fn correct(&mut self, now: LocalTime, frames: f64, rate: f64) {
+    pub(crate) fn correct(&mut self, now: LocalTime, frames: f64, rate: f64) {
         let now = now.max(self.anchor.0);
         self.shown = self.shown_at(now);
         self.anchor = (now, self.at(now).plus(frames));

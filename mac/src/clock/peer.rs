@@ -6,7 +6,7 @@ use crate::beacon::Reading;
 use crate::{Arrival, LocalTime};
 
 /// A standard deviation in samples, as the `doubt` of a reading.
-pub(super) fn doubt_code(sigma: f64) -> u8 {
+pub(crate) fn doubt_code(sigma: f64) -> u8 {
     if sigma > 0.0 {
         (4.0 * (sigma.log2() + 8.0)).ceil().clamp(1.0, 255.0) as u8
     } else {
@@ -25,7 +25,7 @@ impl Reading {
     }
 
     /// The network's rate over the sender's oscillator's, less one.
-    pub(super) fn relative_rate(&self) -> f64 {
+    pub(crate) fn relative_rate(&self) -> f64 {
         f64::from(self.rate) / RATE_STEPS
     }
 }
@@ -37,9 +37,9 @@ pub(crate) struct PeerClock {
     /// When that beacon arrived.
     pub(crate) heard: LocalTime,
     pub(crate) range: Range,
-    pub(super) track: Track,
+    pub(crate) track: Track,
     /// Frames in a row in which its clock was outside the lock window.
-    pub(super) apart: u32,
+    pub(crate) apart: u32,
 }
 
 impl PeerClock {
@@ -66,7 +66,7 @@ impl PeerClock {
     }
 
     /// Its network clock's rate over our oscillator's, less one.
-    pub(super) fn rate(&self) -> Option<f64> {
+    pub(crate) fn rate(&self) -> Option<f64> {
         let Track { skew, .. } = self.track;
         self.track
             .is_sound()
@@ -84,7 +84,7 @@ impl PeerClock {
     }
 
     /// The variance of [`offset`](Self::offset), in samples².
-    pub(super) fn variance(&self, now: LocalTime, sample_rate: f64) -> f64 {
+    pub(crate) fn variance(&self, now: LocalTime, sample_rate: f64) -> f64 {
         self.track.variance(now, sample_rate) + self.range.variance
     }
 }

@@ -5,7 +5,8 @@ use arrayvec::ArrayVec;
 use super::Mac;
 use super::join::FOUND;
 
-use crate::neighbor::{LEASE, Neighbor, Verdict};
+use crate::limits::LEASE;
+use crate::neighbor::{Neighbor, Verdict};
 use crate::span::{Span, steps};
 use crate::stray::MAX_STRAYS;
 use crate::{Conflicts, Edge, Event, NetworkTime};

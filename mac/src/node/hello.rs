@@ -3,7 +3,8 @@
 use rand::Rng;
 
 use super::Mac;
-use crate::neighbor::{LEASE, Neighbor, TIMEOUT};
+use crate::limits::{LEASE, TIMEOUT};
+use crate::neighbor::Neighbor;
 use crate::span::{Span, steps};
 use crate::{LocalTime, State};
 

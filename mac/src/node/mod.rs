@@ -5,8 +5,6 @@ mod hello;
 mod join;
 mod receive;
 mod report;
-#[cfg(test)]
-mod tests;
 mod turn;
 
 use std::collections::VecDeque;
@@ -18,7 +16,6 @@ pub use turn::Turn;
 
 use crate::beacon::{Name, Wish};
 use crate::claim::{Claim, History};
-use crate::clock::{Jump, Sync};
 use crate::geometry::Geometry;
 use crate::liveness::Liveness;
 use crate::neighbor::Neighbor;
@@ -26,6 +23,7 @@ use crate::rivals::Rivals;
 use crate::schedule::Scheduler;
 use crate::span::steps;
 use crate::stray::Strays;
+use crate::sync::{Jump, Sync};
 use crate::table::Table;
 use crate::{Config, ConfigError, Event, LocalTime, State};
 

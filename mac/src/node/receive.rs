@@ -3,8 +3,9 @@
 use super::Mac;
 
 use crate::beacon::{Beacon, Kind, Standing};
+use crate::limits::MAX_NEIGHBORS;
 use crate::liveness::Stranger;
-use crate::neighbor::{MAX_NEIGHBORS, Neighbor};
+use crate::neighbor::Neighbor;
 use crate::secure::Stamp;
 use crate::span::{Span, steps};
 use crate::stray::near;

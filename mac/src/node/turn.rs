@@ -8,7 +8,7 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::{Beacon, Kind, size};
 use crate::claim::Sent;
-use crate::neighbor::LEASE;
+use crate::limits::LEASE;
 use crate::rivals::OWN_BIT;
 use crate::span::{Span, frames};
 use crate::table;

@@ -1,9 +1,10 @@
-//! Keyed nodes on a channel where nothing collides, so that an attack can only work by being believed.
+//! Nodes on a channel where nothing collides, so that an attack can only work by being believed.
 
 use crate::link::{BROADCAST, Link, LinkConfig, Rate};
 use crate::secure::{Key, Keyring, Mode};
 use crate::{
     Airtime, Arrival, Beacon, Config, Edge, Event, LocalTime, Mac, NetworkTime, NodeId, Status,
+    Turn,
 };
 
 pub(super) const FRAME: i64 = 200_000;
@@ -20,7 +21,11 @@ pub(super) struct Node {
     pub id: NodeId,
     pub mac: Mac,
     link: Link,
-    keyring: Keyring,
+    keyring: Option<Keyring>,
+    /// It is not polled and hears nothing.
+    pub away: bool,
+    /// The turns that it was handed.
+    pub turns: Vec<Turn>,
     pub events: Vec<Event>,
     /// The content of each packet received.
     pub packets: Vec<Vec<u8>>,
@@ -40,15 +45,17 @@ pub(super) struct Network {
 
 impl Network {
     /// Powers on a node. `run` stands for the randomness of this start.
-    pub(super) fn start(&mut self, id: NodeId, key: u8, run: u64) {
+    pub(super) fn start(&mut self, id: NodeId, key: Option<u8>, run: u64) {
         let run = run << 16 | u64::from(id);
         let mut config = Config::new(id, 2e6, Airtime::new(512, 1030, 24.0));
-        config.keyed = true;
+        config.keyed = key.is_some();
         self.nodes.push(Node {
             id,
             link: Link::new(LinkConfig::new(&config, vec![Rate::new(1.0, 0.0)]), run),
             mac: Mac::new(config, LocalTime::from_sample(self.now), run).unwrap(),
-            keyring: Keyring::new(&Key::from_bytes([key; 32]), Mode::Encrypt, run),
+            keyring: key.map(|key| Keyring::new(&Key::from_bytes([key; 32]), Mode::Encrypt, run)),
+            away: false,
+            turns: Vec::new(),
             events: Vec::new(),
             packets: Vec::new(),
             data_samples: 0,
@@ -69,7 +76,7 @@ impl Network {
     pub(super) fn run(&mut self, frames: i64) {
         for _ in 0..frames * FRAME / STEP {
             self.now += STEP;
-            for node in &mut self.nodes {
+            for node in self.nodes.iter_mut().filter(|node| !node.away) {
                 for (time, signal) in node.send(self.now) {
                     self.tape.push((time, signal.clone()));
                     let index = self.pending.partition_point(|other| other.0 <= time);
@@ -78,10 +85,18 @@ impl Network {
             }
             let due = self.pending.partition_point(|signal| signal.0 < self.now);
             for (time, sender, signal) in self.pending.drain(..due) {
-                let listeners = self.nodes.iter_mut().filter(|node| Some(node.id) != sender);
+                let listeners = self
+                    .nodes
+                    .iter_mut()
+                    .filter(|node| Some(node.id) != sender && !node.away);
                 listeners.for_each(|node| node.hear(time, &signal));
             }
         }
+    }
+
+    /// Takes back what is yet to be heard.
+    pub(super) fn clear(&mut self) {
+        self.pending.clear();
     }
 
     pub(super) fn status(&self, index: usize) -> Status {
@@ -101,9 +116,15 @@ impl Node {
         let now = LocalTime::from_sample(now);
         let mut signals = Vec::new();
         while let Some(turn) = self.mac.poll_turn(now) {
+            assert!(
+                turn.start > now.sample() + 1,
+                "a turn came too late to be sent"
+            );
             let mut bytes = Vec::new();
             turn.beacon.encode(&mut bytes);
-            self.keyring.seal_beacon(&mut bytes);
+            self.keyring
+                .iter_mut()
+                .for_each(|keyring| keyring.seal_beacon(&mut bytes));
             signals.push((turn.start, Signal::Beacon(bytes)));
             let room: i64 = turn.data.iter().map(|span| span.end - span.start).sum();
             self.data_samples += room;
@@ -114,11 +135,14 @@ impl Node {
                     .begin_turn(now, room as usize, self.mac.receivers());
                 let mut bytes = Vec::new();
                 if self.link.poll_burst(now, |_| 1000, &mut bytes).is_some() {
-                    self.keyring.seal_data(&mut bytes);
+                    self.keyring
+                        .iter_mut()
+                        .for_each(|keyring| keyring.seal_data(&mut bytes));
                     signals.push((span.start, Signal::Data(bytes)));
                 }
             }
             signals.extend(turn.end_pulse.map(|time| (time, Signal::Pulse(Edge::End))));
+            self.turns.push(turn);
         }
         while let Some(event) = self.mac.poll_event() {
             self.link.handle_event(&event);
@@ -131,17 +155,28 @@ impl Node {
         let arrival = Arrival::new(LocalTime::from_sample(time), 0.004, 15.0);
         match signal {
             Signal::Pulse(edge) => self.mac.handle_pulse(arrival, *edge),
-            Signal::Beacon(bytes) => match self.keyring.open_beacon(bytes) {
-                Ok((stamp, bytes)) => {
-                    (self.mac).handle_beacon(arrival, &Beacon::decode(bytes).unwrap(), Some(stamp));
+            Signal::Beacon(bytes) => {
+                match self
+                    .keyring
+                    .as_ref()
+                    .map_or(Ok((None, &bytes[..])), |keyring| {
+                        keyring
+                            .open_beacon(bytes)
+                            .map(|(stamp, bytes)| (Some(stamp), bytes))
+                    }) {
+                    Ok((stamp, bytes)) => {
+                        (self.mac).handle_beacon(arrival, &Beacon::decode(bytes).unwrap(), stamp);
+                    }
+                    Err(_) => self.mac.handle_pulse(arrival, Edge::Start),
                 }
-                Err(_) => self.mac.handle_pulse(arrival, Edge::Start),
-            },
+            }
             Signal::Data(bytes) => {
                 let mut bytes = bytes.clone();
-                if let Ok(bytes) =
-                    (self.keyring).open_data(&mut bytes, |id| self.mac.session_of(id))
-                {
+                let opened = match &mut self.keyring {
+                    Some(keyring) => keyring.open_data(&mut bytes, |id| self.mac.session_of(id)),
+                    None => Ok(&bytes[..]),
+                };
+                if let Ok(bytes) = opened {
                     self.link.handle_burst(bytes, 15.0).unwrap();
                 }
             }

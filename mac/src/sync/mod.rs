@@ -2,10 +2,10 @@
 
 mod steer;
 
-use super::peer::doubt_code;
-use super::{Clock, PeerClock, RATE_STEPS};
 use crate::beacon::{Name, Reading};
-use crate::neighbor::{LEASE, Neighbor};
+use crate::clock::{Clock, PeerClock, RATE_STEPS, doubt_code};
+use crate::limits::LEASE;
+use crate::neighbor::Neighbor;
 use crate::{Config, LocalTime, NetworkTime, SyncLaw, law};
 
 /// Rates further apart than this mean that an oscillator is faulty.

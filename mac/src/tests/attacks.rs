@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::network::{FRAME, Network, Node, Signal};
+use super::air::{FRAME, Network, Node, Signal};
 use crate::{Edge, Event, State};
 
 const KEY: u8 = 7;
@@ -12,7 +12,7 @@ const FAIR_SHARE: f64 = 20.0 / 63.0;
 
 fn settled(key: u8, run: u64, frames: i64) -> Network {
     let mut network = Network::default();
-    (1..=3).for_each(|id| network.start(id, key, run));
+    (1..=3).for_each(|id| network.start(id, Some(key), run));
     network.run(frames);
     assert_fair(&network);
     network
@@ -122,7 +122,7 @@ fn nodes_that_start_under_a_recording_keep_their_own_time() {
         let skip = seed as i64 % 2 * 400 * FRAME + seed as i64 * 23_456;
         let signals = shifted(&old.tape, -skip).into_iter();
         network.inject(signals.filter(|&(time, _)| (0..150 * FRAME).contains(&time)));
-        (3..=5).for_each(|id| network.start(id, KEY, seed));
+        (3..=5).for_each(|id| network.start(id, Some(KEY), seed));
         network.run(150);
         let has_heard = |node: &Node| !node.packets.is_empty();
         assert!(

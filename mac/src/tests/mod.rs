@@ -1,0 +1,5 @@
+//! Whole nodes on one small air, for what the simulators cannot do to them.
+
+mod air;
+mod attacks;
+mod stalls;
