@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use flate2::read::DeflateDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
+use super::error::{Fault, refuse};
 use super::source::Source;
-use super::{Fault, refuse};
 
 /// The most bytes of headers that are read to list an archive: some thousands of files.
 const INDEX_BYTES: u64 = 4 << 20;

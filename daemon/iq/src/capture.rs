@@ -2,8 +2,8 @@
 
 use lampyr_node::config::NetworkConfig;
 
-use super::Fault;
 use super::encoding::Encoding;
+use super::error::Fault;
 use super::source::Source;
 
 /// Bytes that hold consecutive samples.

@@ -7,6 +7,7 @@
 mod archive;
 mod capture;
 mod encoding;
+mod error;
 mod limits;
 mod name;
 mod open;
@@ -20,44 +21,7 @@ mod source;
 mod tuner;
 mod wav;
 
-use std::io;
-use std::path::PathBuf;
-
-use lampyr_node::radio::RadioError;
-
 pub use encoding::Encoding;
+pub use error::IqError;
 pub use options::{Options, in_config_terms};
 pub use reader::{Info, Reader};
-
-/// Why a recording cannot be read. The text names the cause and the cure.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {fault}", path.display())]
-pub struct IqError {
-    path: PathBuf,
-    fault: Fault,
-}
-
-impl From<IqError> for RadioError {
-    fn from(error: IqError) -> Self {
-        Self::new(in_config_terms(&error.to_string()))
-    }
-}
-
-/// An [`IqError`] that does not know its file yet.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Fault(String);
-
-impl From<io::Error> for Fault {
-    fn from(error: io::Error) -> Self {
-        Self(error.to_string())
-    }
-}
-
-/// Returns a [`Fault`] with a formatted text.
-macro_rules! refuse {
-    ($($text:tt)*) => {
-        return Err($crate::Fault(format!($($text)*)))
-    };
-}
-use refuse;

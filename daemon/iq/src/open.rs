@@ -6,10 +6,11 @@ use std::path::Path;
 use super::archive::{Archive, Packing};
 use super::capture::Capture;
 use super::encoding::Encoding;
+use super::error::{Fault, refuse};
 use super::name::Hints;
 use super::sniff::{self, Evidence};
 use super::source::Source;
-use super::{Fault, refuse, sdriq, sigmf, wav};
+use super::{sdriq, sigmf, wav};
 use crate::options::{Options, overridden};
 
 /// Enough to hold the header of any container.

@@ -10,9 +10,10 @@ use lampyr_node::units::format_si;
 
 use super::capture::{Capture, Span};
 use super::encoding::Encoding;
+use super::error::{Fault, IqError, refuse};
 use super::options::Options;
 use super::tuner::Tuner;
-use super::{Fault, IqError, name, open, refuse};
+use super::{name, open};
 
 /// The most samples read at once. They fit in a core's second-level cache.
 const BLOCK: usize = 32_768;

@@ -2,8 +2,8 @@
 
 use super::capture::{Capture, field, stated};
 use super::encoding::{Encoding, Number};
+use super::error::{Fault, refuse};
 use super::source::Source;
-use super::{Fault, refuse};
 
 const HEADER_LEN: usize = 32;
 

@@ -7,7 +7,7 @@ use lampyr_dsp::resample::Resampler;
 use lampyr_node::units::format_si;
 use num_complex::Complex64;
 
-use super::{Fault, refuse};
+use super::error::{Fault, refuse};
 
 /// The part of the network's sample rate that its signals fill.
 const OCCUPIED: f64 = 0.8;

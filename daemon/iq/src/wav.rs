@@ -4,8 +4,8 @@
 
 use super::capture::{Capture, Layout, Span, field, stated};
 use super::encoding::{Encoding, Number};
+use super::error::{Fault, refuse};
 use super::source::Source;
-use super::{Fault, refuse};
 
 const CHUNK_HEADER: usize = 8;
 

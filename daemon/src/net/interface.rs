@@ -9,10 +9,10 @@ use lampyr_mac::link::BROADCAST;
 use lampyr_mac::{Event, NodeId};
 use tun_rs::{DeviceBuilder, Layer, SyncDevice};
 
-use super::Refusal;
 use super::addresses::AddressBook;
 use super::config::{InterfaceConfig, Kind};
 use super::payload::{self, Payload};
+use super::refusal::Refusal;
 use super::routes::{NextHop, Routes};
 use super::stations::{self, Stations};
 

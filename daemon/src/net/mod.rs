@@ -9,6 +9,7 @@ mod interface;
 mod keyfile;
 mod payload;
 mod privileges;
+mod refusal;
 mod routes;
 mod stations;
 #[cfg(test)]
@@ -29,40 +30,11 @@ pub use config::{CaptureConfig, InterfaceConfig, UdpConfig};
 use interface::Interface;
 pub use keyfile::{SecurityConfig, generate_key, read_key};
 use payload::Payload;
+use refusal::Refusal;
 use udp::Port;
 
 /// The most packets taken from each source in one poll, so that a flood cannot stall the radio.
 const POLL_BUDGET: usize = 256;
-
-/// Why a packet did not get between the host and the link.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Refusal {
-    Malformed,
-    Unresolved,
-    WrongKind,
-    NoListener,
-    HostRefused,
-}
-
-impl Refusal {
-    const ALL: [Self; 5] = [
-        Self::Malformed,
-        Self::Unresolved,
-        Self::WrongKind,
-        Self::NoListener,
-        Self::HostRefused,
-    ];
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Malformed => "malformed",
-            Self::Unresolved => "unresolved",
-            Self::WrongKind => "wrong_kind",
-            Self::NoListener => "no_listener",
-            Self::HostRefused => "host_refused",
-        }
-    }
-}
 
 /// Totals since the start.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -8,7 +8,8 @@ use anyhow::{Context, ensure};
 use lampyr_mac::NodeId;
 
 use super::config::UdpConfig;
-use super::{Refusal, payload};
+use super::payload;
+use super::refusal::Refusal;
 
 pub(super) struct Port {
     socket: UdpSocket,

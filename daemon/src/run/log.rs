@@ -85,7 +85,7 @@ impl Log {
         let Some(messages) = self.unread.take() else {
             return Ok(());
         };
-        super::spawn("log", move || {
+        super::process::spawn("log", move || {
             for message in messages {
                 match message {
                     // With standard error closed there is nobody left to tell.

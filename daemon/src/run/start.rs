@@ -7,12 +7,14 @@ use anyhow::Context;
 use lampyr_mac::secure::Keyring;
 use tracing::{info, warn};
 
+use super::args::Args;
 use super::log::Log;
 use super::node::{Node, Surroundings};
+use super::process::{print, spawn};
+use super::radio;
 use super::radio::OpenRadio;
 use super::reporter::Reporter;
 use super::supervisor::{Signals, Supervisor};
-use super::{Args, radio, spawn};
 use crate::config::{FileError, NodeConfig};
 use crate::metrics;
 use crate::net::Net;
@@ -63,7 +65,7 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
     let last_report = outcome?;
     info!("stopped");
     match last_report.filter(|_| args.json) {
-        Some(report) => super::print(&serde_json::to_string(&report)?),
+        Some(report) => print(&serde_json::to_string(&report)?),
         None => Ok(()),
     }
 }

@@ -60,7 +60,7 @@ impl Supervisor {
         let heartbeat = Arc::new(AtomicBool::new(false));
         let (running, alive) = (config.clone(), Arc::clone(&heartbeat));
         let stop = Arc::clone(&signals.stop);
-        super::spawn("supervisor", move || {
+        super::process::spawn("supervisor", move || {
             let mut ignored_ticks = 0;
             let watched = sd_notify::watchdog_enabled().is_some();
             loop {

@@ -3,13 +3,15 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use super::detection::Detection;
+use super::geometry::Geometry;
 use super::history::History;
 use super::kernels::{self, Isa};
 use super::pair::Guess;
 use super::paths::{MAX_PATHS, PathFinder, Template, fill_phasors};
+use super::quality;
 use super::smear::Smear;
 use super::transform::{Buffer, Transform};
-use super::{Detection, Geometry, quality};
 use crate::Sample;
 use crate::pulse::{PulseKind, PulseShape};
 

@@ -9,7 +9,9 @@
 //! Blocks lie on a grid fixed by the start of the stream, so the result does not depend on how the
 //! samples are handed in.
 
+mod detection;
 mod fit;
+mod geometry;
 mod history;
 mod kernels;
 mod pair;
@@ -22,15 +24,15 @@ mod transform;
 use std::collections::VecDeque;
 
 use crate::Sample;
-use crate::pulse::{PulseKind, PulseShape};
+use crate::pulse::PulseShape;
+pub use detection::Detection;
 use fit::{Fitter, Hit};
+use geometry::Geometry;
+pub use geometry::MAX_CFO;
 use history::History;
 use kernels::Isa;
 use pair::Pairer;
 use screen::{Screen, Trigger};
-
-/// The largest carrier offset searched, in cycles per sample.
-pub const MAX_CFO: f64 = 0.105;
 
 /// The pulse length, in samples, for which [`PULSE_THRESHOLD_DB`] and [`SIGMA_AT_0_DB`] are stated.
 /// Both follow the pulse's energy, so a pulse twice as long does as well with 3 dB less.
@@ -48,49 +50,6 @@ const REPLACE_RATIO: f32 = 1.15;
 
 /// Pulses that overlap by no more than this many samples are both reported.
 const ALLOWED_OVERLAP: i64 = 16;
-
-/// A pulse that was found.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Detection {
-    /// START or END.
-    pub kind: PulseKind,
-    /// Whole part of the index at which the pulse's first sample came over the first strong path.
-    pub sample: i64,
-    /// Fractional part of that index, in `0.0..1.0`.
-    pub fraction: f64,
-    /// Carrier offset in cycles per sample, positive if the pulse lies above the receiver's centre.
-    pub cfo: f64,
-    /// Power of the pulse over all paths, over that of noise and interference in the full band.
-    pub snr_db: f64,
-    /// Standard deviation of the time, in samples.
-    pub timing_sigma: f64,
-}
-
-/// The distances that the stages agree on, in samples.
-#[derive(Clone, Copy)]
-struct Geometry {
-    chirp: usize,
-    /// How far from the strongest path others are looked for.
-    spread: usize,
-    /// The most that a carrier offset moves the two chirps' peaks against each other.
-    split: usize,
-}
-
-impl Geometry {
-    fn new(shape: &PulseShape) -> Self {
-        Self {
-            chirp: shape.chirp_len(),
-            spread: shape.chirp_len() / 8,
-            split: (2.0 * MAX_CFO / shape.slope()).ceil() as usize + 1,
-        }
-    }
-
-    /// How far the later stages read before a trigger, and after the end of its chirp.
-    fn reach(&self) -> usize {
-        self.chirp + self.split + self.spread + 2
-    }
-}
 
 /// A streaming pulse detector for carrier offsets up to ±0.1 of the sample rate.
 ///

@@ -7,7 +7,7 @@
 
 use std::f64::consts::TAU;
 
-use super::Geometry;
+use super::geometry::Geometry;
 use super::history::History;
 use super::kernels::{self, CHUNK, Isa};
 use super::screen::Trigger;

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use num_complex::Complex64;
 
-use super::Geometry;
+use super::geometry::Geometry;
 use super::kernels::{self, CHUNK, Isa, Moments};
 use super::transform::{Buffer, Transform};
 use crate::Sample;

@@ -9,9 +9,9 @@ use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
 use crate::capture::stated;
 use crate::encoding::Encoding;
+use crate::error::{Fault, refuse};
 use crate::limits::{EXTENSION_VERSION, MAX_CAPTURES};
 use crate::source::Source;
-use crate::{Fault, refuse};
 
 const MAX_CHANNELS: u64 = 256;
 

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 
 use super::archive::Archive;
 use super::capture::{Capture, stated};
+use super::error::{Fault, refuse};
 use super::options::{Options, overridden};
 use super::source::Source;
-use super::{Fault, refuse};
 use metadata::Metadata;
 
 const META: &str = "sigmf-meta";

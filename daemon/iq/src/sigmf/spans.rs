@@ -2,7 +2,7 @@
 
 use super::metadata::{Count, Metadata, Segment};
 use crate::capture::{Span, stated};
-use crate::{Fault, refuse};
+use crate::error::{Fault, refuse};
 
 /// The most samples that all gaps may add up to: 100 days at 2 MS/s, or so.
 const MAX_LOST: u64 = 1 << 44;

@@ -2,9 +2,9 @@
 
 use std::io::Read;
 
+use crate::error::{Fault, refuse};
 use crate::limits::MAX_METADATA_BYTES;
 use crate::source::Source;
-use crate::{Fault, refuse};
 
 const MAX_DEPTH: usize = 32;
 

@@ -6,7 +6,7 @@ use lampyr_mac::link::{self, LinkConfig, Rate};
 use lampyr_mac::secure::Keyring;
 use lampyr_mac::{Airtime, Config, ConfigError, NodeId};
 
-use super::TICK;
+use super::limits::TICK;
 use crate::config::{Demand, NetworkConfig, Traffic};
 use crate::radio::Capabilities;
 

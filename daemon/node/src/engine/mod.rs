@@ -9,6 +9,7 @@ mod accept;
 mod config;
 mod history;
 mod inbox;
+mod limits;
 mod outbox;
 mod output;
 mod receiver;
@@ -26,15 +27,12 @@ use lampyr_mac::{ConfigError, LocalTime, Mac, NetworkTime, NodeId, State};
 
 pub use self::config::EngineConfig;
 use self::inbox::Inbox;
+use self::limits::TICK;
 pub use self::output::{Burst, BurstKind, Counters, Observation, Snapshot};
 use self::receiver::Receiver;
 use self::transmit::Transmitter;
 use crate::config::Demand;
 
-/// The engine acts whenever the sample index is a multiple of this.
-const TICK: u32 = 1024;
-/// No header or data burst is longer. This bounds the samples that a receiver must hold.
-const MAX_BURST_SAMPLES: usize = 32_768;
 /// Indexes this far from zero leave room for all arithmetic on them.
 const MAX_INDEX: u64 = 1 << 61;
 const MAX_OBSERVATIONS: usize = 8192;

@@ -13,8 +13,9 @@ use lampyr_dsp::pulse::{PulseKind, PulseShape};
 use lampyr_mac::NodeId;
 
 use super::history::History;
+use super::limits::{MAX_BURST_SAMPLES, TICK};
+use super::tag;
 use super::talkers::{Talker, Talkers};
-use super::{MAX_BURST_SAMPLES, TICK, tag};
 
 /// Idle air is searched in pieces of this length, so that their overlap costs little.
 const SEARCH_SAMPLES: i64 = 2600;

@@ -12,9 +12,10 @@ use lampyr_mac::link::{self, BROADCAST};
 use lampyr_mac::secure::Keyring;
 use lampyr_mac::{LocalTime, NodeId, Turn};
 
+use super::limits::{MAX_BURST_SAMPLES, TICK};
 use super::outbox::Outbox;
 use super::traffic::Saturator;
-use super::{BurstKind, Engine, MAX_BURST_SAMPLES, TICK, tag};
+use super::{BurstKind, Engine, tag};
 use crate::config::{Demand, Traffic};
 
 /// How many samples the filters of a radio spread its own burst, to either side.

@@ -5,7 +5,7 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use super::{CHUNK, Moments};
+use super::moments::{CHUNK, Moments};
 use crate::Sample;
 
 #[inline(always)]

@@ -2,11 +2,10 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod moments;
 
 use crate::Sample;
-
-/// Samples that share one power estimate in the screen.
-pub(super) const CHUNK: usize = 32;
+pub(super) use moments::{CHUNK, Moments};
 
 const LANES: usize = 8;
 
@@ -47,13 +46,6 @@ macro_rules! prefer_avx2 {
         }
         let _ = $isa;
     };
-}
-
-/// Sum and energy of some samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Moments {
-    pub(super) sum: Sample,
-    pub(super) energy: f32,
 }
 
 pub(super) fn chunk_moments(isa: Isa, samples: &[Sample], moments: &mut [Moments]) {

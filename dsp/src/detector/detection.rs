@@ -1,0 +1,21 @@
+//! What the detector reports.
+
+use crate::pulse::PulseKind;
+
+/// A pulse that was found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Detection {
+    /// START or END.
+    pub kind: PulseKind,
+    /// Whole part of the index at which the pulse's first sample came over the first strong path.
+    pub sample: i64,
+    /// Fractional part of that index, in `0.0..1.0`.
+    pub fraction: f64,
+    /// Carrier offset in cycles per sample, positive if the pulse lies above the receiver's centre.
+    pub cfo: f64,
+    /// Power of the pulse over all paths, over that of noise and interference in the full band.
+    pub snr_db: f64,
+    /// Standard deviation of the time, in samples.
+    pub timing_sigma: f64,
+}
