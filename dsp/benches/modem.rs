@@ -2,8 +2,10 @@
 //!
 //! `cargo bench --bench modem` runs both; add `-- speed` or `-- curves` for one.
 
-#[path = "../tests/modem/air.rs"]
+#[path = "../tests/air/mod.rs"]
 mod air;
+#[path = "../tests/modem/conditions.rs"]
+mod conditions;
 mod support;
 
 use std::hint::black_box;
@@ -12,7 +14,7 @@ use std::path::Path;
 use lampyr_dsp::Sample;
 use lampyr_dsp::modem::{Demodulator, Mcs, Modulator};
 
-use self::air::{Air, ECHOES, payload, random};
+use self::conditions::{Conditions, ECHOES, payload, random};
 use self::support::{best_of, run_peer};
 
 const PACKET_BYTES: usize = 1500;
@@ -56,7 +58,7 @@ fn speed() {
                 modulator.modulate(mcs, payload, &mut signal);
             }
         });
-        let heard = Air::new(30.0).carry(signal, 0, &mut rng);
+        let heard = Conditions::new(30.0).carry(signal, 0, &mut rng);
         let mut received = Vec::new();
         let receiving = best_of(ROUNDS, || {
             let mut rest = &heard.samples[..];
@@ -82,7 +84,7 @@ fn speed() {
         }
     }
 
-    let noise = Air::new(0.0).carry(vec![Sample::ZERO; 1_000_000], 0, &mut rng);
+    let noise = Conditions::new(0.0).carry(vec![Sample::ZERO; 1_000_000], 0, &mut rng);
     let searching = best_of(ROUNDS, || {
         black_box(demodulator.find(&noise.samples, noise.cfo));
     });
@@ -107,13 +109,13 @@ fn liquid(frames: usize) -> Result<Vec<(String, f64)>, String> {
 
 fn curves() {
     const BURSTS: u32 = 1000;
-    let noise = Air::new(0.0);
-    let cheap = Air {
+    let noise = Conditions::new(0.0);
+    let cheap = Conditions {
         dc: 1.0,
         eight_bits: true,
         ..noise
     };
-    let echoes = Air {
+    let echoes = Conditions {
         echoes: ECHOES,
         ..noise
     };
@@ -139,7 +141,7 @@ fn curves() {
                 let snr_db = f64::from(mcs.threshold_db()) + margin;
                 format!(
                     "{:>7.1}",
-                    100.0 * Air { snr_db, ..air }.loss(mcs, bytes, BURSTS)
+                    100.0 * Conditions { snr_db, ..air }.loss(mcs, bytes, BURSTS)
                 )
             });
             println!(

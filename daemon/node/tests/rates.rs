@@ -1,14 +1,15 @@
 //! Rate adaptation over the real modem and the channel model, against the best fixed rate.
 
-use std::sync::Arc;
+#[path = "../../../dsp/tests/air/mod.rs"]
+mod air;
 
-use lampyr_dsp::Sample;
-use lampyr_dsp::channel::{FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime};
+use lampyr_dsp::channel::Propagation;
 use lampyr_dsp::modem::{self, Demodulator, Mcs, Modulator};
 use lampyr_mac::link::{Link, LinkConfig, Rate};
 use lampyr_mac::{Airtime, Config, LocalTime};
 
-const RATE: f64 = 2e6;
+use self::air::{SAMPLE_RATE, Station};
+
 const FRAME: i64 = 200_000;
 const FRAMES: i64 = 80;
 /// The data part of a slot among four.
@@ -18,10 +19,10 @@ const SILENCE: usize = 256;
 /// One path, used in both directions. Silence is skipped, so it keeps its own time.
 struct Channel {
     path: Propagation,
-    mixer: Mixer,
+    sender: Station,
+    receiver: Station,
     modulator: Modulator,
     demodulator: Demodulator,
-    next: i64,
 }
 
 impl Channel {
@@ -29,11 +30,9 @@ impl Channel {
     fn carry(&mut self, mcs: Mcs, bytes: &[u8]) -> Option<(Vec<u8>, f64)> {
         let mut samples = Vec::new();
         self.modulator.modulate(mcs, bytes, &mut samples);
-        let mut heard = vec![Sample::ZERO; samples.len() + 2 * SILENCE];
-        let emission = self.mixer.emit(self.next + SILENCE as i64, samples);
-        self.mixer.add(&Arc::new(emission), &self.path);
-        self.mixer.render(self.next, &mut heard);
-        self.next += heard.len() as i64;
+        let heard = self
+            .receiver
+            .hear(&mut self.sender, &self.path, samples, [SILENCE; 2]);
         let mut bytes = Vec::new();
         let info = self
             .demodulator
@@ -44,17 +43,16 @@ impl Channel {
 
 /// The bytes that node 0 gets to node 1, from their first meeting on.
 fn delivered(path: &Propagation, fixed_rate: Option<usize>) -> f64 {
-    let clock = Oscillator::new(OscillatorSpec::tcxo(0.0), RATE, TrueTime::ZERO, 1);
     let mut channel = Channel {
         path: path.clone(),
-        mixer: Mixer::new(clock, FrontEnd::new(915e6), 1),
+        sender: Station::new(915e6, 0.0, 1, 1),
+        receiver: Station::new(915e6, 0.0, 1, 1),
         modulator: Modulator::new(),
         demodulator: Demodulator::new(),
-        next: 0,
     };
     let mut links = [0, 1].map(|id| {
         let rate = |mcs: &Mcs| Rate::new(mcs.bits_per_sample(), mcs.threshold_db().into());
-        let node = Config::new(id, RATE, Airtime::new(512, 400, 24.0));
+        let node = Config::new(id, SAMPLE_RATE, Airtime::new(512, 400, 24.0));
         let mut config = LinkConfig::new(&node, Mcs::ALL.iter().map(rate).collect());
         config.fixed_rate = fixed_rate.filter(|_| id == 0);
         Link::new(config, id.into())

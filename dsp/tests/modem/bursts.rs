@@ -9,7 +9,7 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use rustfft::FftPlanner;
 
-use crate::air::{payload, random};
+use crate::conditions::{payload, random};
 use crate::{TOP, burst};
 
 proptest! {

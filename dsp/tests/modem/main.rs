@@ -1,8 +1,10 @@
 //! The modem, through its public interface and a simulated channel.
 
+#[path = "../air/mod.rs"]
 mod air;
 mod allocation;
 mod bursts;
+mod conditions;
 mod sensitivity;
 mod streams;
 

@@ -5,7 +5,7 @@ use lampyr_dsp::modem::{BurstError, Demodulator, Mcs, Modulator, SEARCH_OVERLAP}
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
 use rand::Rng;
 
-use crate::air::{Air, ECHOES, payload, random};
+use crate::conditions::{Conditions, ECHOES, payload, random};
 use crate::{TOP, burst};
 
 #[test]
@@ -16,7 +16,7 @@ fn bursts_back_to_back_are_read_as_their_samples_trickle_in() {
     for (payload, &mcs) in sent.iter().zip(Mcs::ALL.iter().cycle()) {
         modulator.modulate(mcs, payload, &mut signal);
     }
-    let mut air = Air::new(28.0);
+    let mut air = Conditions::new(28.0);
     air.ppm = 100.0;
     let heard = air.carry(signal, 0, &mut rng);
 
@@ -45,10 +45,10 @@ fn a_search_in_blocks_finds_weak_bursts_anywhere() {
         (7.0, ECHOES, 0.0),
         (60.0, &[], 0.0),
     ] {
-        let air = Air {
+        let air = Conditions {
             echoes,
             dc,
-            ..Air::new(snr_db)
+            ..Conditions::new(snr_db)
         };
         for _ in 0..200 {
             let lead = rng.random_range(0..5000);
@@ -71,7 +71,7 @@ fn a_search_in_blocks_finds_weak_bursts_anywhere() {
 #[test]
 fn nothing_else_passes_for_a_burst() {
     let mut rng = random(3);
-    let noise = Air::new(0.0)
+    let noise = Conditions::new(0.0)
         .carry(vec![Sample::ZERO; 5_000_000], 0, &mut rng)
         .samples;
     let tone = (0..20_000).map(|n| Sample::cis(0.3 * n as f32)).collect();

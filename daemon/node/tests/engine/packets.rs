@@ -5,7 +5,7 @@ use lampyr_mac::link::BROADCAST;
 use lampyr_node::config::Traffic;
 use lampyr_node::engine::{Engine, EngineConfig};
 
-use crate::air::{Air, FRAME, RATE, config, keyring};
+use crate::network::{FRAME, Network, RATE, config, keyring};
 
 pub(crate) fn saturating(id: u16) -> EngineConfig {
     let mut config = config(id);
@@ -15,7 +15,7 @@ pub(crate) fn saturating(id: u16) -> EngineConfig {
 
 #[test]
 fn an_echo_returns_within_two_frames_and_the_lead_whenever_it_is_sent() {
-    let mut air = Air::joined([1, 2, 3].map(config));
+    let mut air = Network::joined([1, 2, 3].map(config));
     let limit_s = (2 * FRAME + i64::from(config(1).radio.lead)) as f64 / RATE;
     for ping in 1..=20 {
         air.run(0.05 * ping as f64);
@@ -37,7 +37,7 @@ fn an_echo_returns_within_two_frames_and_the_lead_whenever_it_is_sent() {
 
 #[test]
 fn a_packet_that_comes_during_the_slot_leaves_in_it() {
-    let mut air = Air::joined([1, 2].map(config));
+    let mut air = Network::joined([1, 2].map(config));
     let turns = air.nodes[0].engine.counters().turns;
     air.run_until(2.0, |air| air.nodes[0].engine.counters().turns > turns);
     air.run(0.2);
@@ -52,10 +52,10 @@ fn a_packet_that_comes_during_the_slot_leaves_in_it() {
 #[test]
 fn data_arrives_though_the_header_or_the_whole_beacon_was_lost() {
     for (radiated, bad_headers) in [(512, 2), (0, 0)] {
-        let mut air = Air::joined([saturating(1), config(2)]);
+        let mut air = Network::joined([saturating(1), config(2)]);
         air.nodes[0].beacon_samples = radiated;
         air.run(0.2);
-        let counters = |air: &Air| [0, 1].map(|node| *air.nodes[node].engine.counters());
+        let counters = |air: &Network| [0, 1].map(|node| *air.nodes[node].engine.counters());
         let before = counters(&air);
         air.run(2.0);
         let after = counters(&air);
@@ -71,7 +71,7 @@ fn a_listener_with_the_key_hears_every_packet_and_sends_nothing() {
     let mut listener = config(9);
     listener.radio.transmit = false;
     let configs = [config(1), config(2), listener];
-    let mut air = Air::new(
+    let mut air = Network::new(
         configs
             .into_iter()
             .zip(1..)
@@ -91,7 +91,7 @@ fn a_listener_with_the_key_hears_every_packet_and_sends_nothing() {
 #[test]
 fn nothing_passes_between_different_keys() {
     let keys = [Some(keyring(1, 1)), Some(keyring(2, 2)), None];
-    let mut air = Air::new([1, 2, 3].map(saturating).into_iter().zip(keys));
+    let mut air = Network::new([1, 2, 3].map(saturating).into_iter().zip(keys));
     air.join();
     for node in &air.nodes {
         let snapshot = node.engine.snapshot();
@@ -106,7 +106,7 @@ fn nothing_passes_between_different_keys() {
 
 #[test]
 fn a_recording_played_to_a_restarted_node_delivers_nothing() {
-    let mut air = Air::new([1, 2].map(|id| (saturating(id), Some(keyring(7, id.into())))));
+    let mut air = Network::new([1, 2].map(|id| (saturating(id), Some(keyring(7, id.into())))));
     air.nodes[1].tape = Some(Vec::new());
     air.join();
     assert!(air.nodes[1].engine.counters().test_packets_received > 100);
@@ -120,7 +120,7 @@ fn a_recording_played_to_a_restarted_node_delivers_nothing() {
 
 #[test]
 fn a_node_that_leaves_is_forgotten_at_once() {
-    let mut air = Air::joined([1, 2].map(saturating));
+    let mut air = Network::joined([1, 2].map(saturating));
     air.nodes[0].engine.leave();
     assert!(air.run_until(3.0, |air| air.nodes[0].engine.has_left()));
     let sent = air.nodes[0].sent.len();

@@ -2,11 +2,11 @@
 
 use lampyr_node::engine::BurstKind;
 
-use crate::air::{Air, DISTANCE_M, FRAME, config};
+use crate::network::{DISTANCE_M, FRAME, Network, config};
 use crate::packets::saturating;
 
 /// Whether node 1 still receives a steady stream from node 0.
-fn carries_data(air: &mut Air) -> bool {
+fn carries_data(air: &mut Network) -> bool {
     let before = air.nodes[1].engine.counters().test_packets_received;
     air.run(3.0);
     let after = air.nodes[1].engine.counters();
@@ -15,7 +15,7 @@ fn carries_data(air: &mut Air) -> bool {
 
 #[test]
 fn bursts_come_in_order_and_a_lead_ahead_even_when_that_grows() {
-    let mut air = Air::joined([1, 2].map(saturating));
+    let mut air = Network::joined([1, 2].map(saturating));
     let (old_lead, new_lead, grown) = (20_000, 50_000, air.nodes[0].sent.len());
     air.nodes[0].engine.set_lead(new_lead);
     assert!(carries_data(&mut air));
@@ -32,7 +32,7 @@ fn bursts_come_in_order_and_a_lead_ahead_even_when_that_grows() {
 
 #[test]
 fn a_node_does_not_hear_its_own_leakage() {
-    let mut air = Air::new([(config(1), None)]);
+    let mut air = Network::new([(config(1), None)]);
     air.nodes[0].leakage_db = Some(60.0);
     air.join();
     let counters = air.nodes[0].engine.counters();
@@ -47,7 +47,7 @@ fn a_known_transmit_offset_does_not_show_in_the_distance() {
         config.radio.tx_offset = offset;
         config
     });
-    let mut air = Air::joined(configs);
+    let mut air = Network::joined(configs);
     air.run(15.0);
     let distance_m = air.nodes[0].engine.snapshot().neighbors[0]
         .distance_m
@@ -59,7 +59,7 @@ fn a_known_transmit_offset_does_not_show_in_the_distance() {
 fn a_radio_that_needs_whole_turns_gets_them() {
     let mut whole = saturating(1);
     whole.radio.whole_turns = true;
-    let mut air = Air::joined([whole, config(2)]);
+    let mut air = Network::joined([whole, config(2)]);
     assert!(carries_data(&mut air));
     for turn in air.nodes[0].sent.split_inclusive(|burst| burst.ends_turn) {
         assert!(matches!(turn[0].kind, BurstKind::Beacon | BurstKind::Hello));
@@ -71,7 +71,7 @@ fn a_radio_that_needs_whole_turns_gets_them() {
 fn a_duty_cycle_costs_data_and_not_beacons() {
     let mut capped = saturating(1);
     capped.radio.duty_cycle = Some(0.1);
-    let mut air = Air::joined([capped, config(2)]);
+    let mut air = Network::joined([capped, config(2)]);
     let before = *air.nodes[0].engine.counters();
     air.run(10.0);
     let after = air.nodes[0].engine.counters();
@@ -82,7 +82,7 @@ fn a_duty_cycle_costs_data_and_not_beacons() {
 
 #[test]
 fn lost_samples_are_counted_and_the_clock_stays() {
-    let mut air = Air::joined([1, 2].map(saturating));
+    let mut air = Network::joined([1, 2].map(saturating));
     for frames in [0.013, 0.4, 2.7] {
         air.nodes[1].overflowing = true;
         air.run(frames);
@@ -99,7 +99,7 @@ fn lost_samples_are_counted_and_the_clock_stays() {
 
 #[test]
 fn a_node_whose_radio_lost_track_of_time_locks_again() {
-    let mut air = Air::joined([1, 2].map(saturating));
+    let mut air = Network::joined([1, 2].map(saturating));
     air.nodes[1].engine.time_lost(10_000.0);
     air.nodes[1].miscount = 7777;
     air.run(20.0);

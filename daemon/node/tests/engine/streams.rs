@@ -3,13 +3,13 @@
 use lampyr_dsp::Sample;
 use lampyr_node::engine::{Engine, EngineConfig};
 
-use crate::air::{Air, FRAME, config};
 use crate::allocator::allocations_in;
+use crate::network::{FRAME, Network, config};
 use crate::packets::saturating;
 
 /// What the second of two nodes receives while they join and run.
 fn tape(configs: [EngineConfig; 2]) -> Vec<Sample> {
-    let mut air = Air::new(configs.map(|config| (config, None)));
+    let mut air = Network::new(configs.map(|config| (config, None)));
     air.nodes[1].tape = Some(Vec::new());
     air.join();
     air.nodes[1].tape.take().unwrap()

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use lampyr_dsp::Sample;
-use lampyr_dsp::channel::{FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime};
+use lampyr_dsp::channel::{Propagation, TrueTime};
 use lampyr_mac::link::Packet;
 use lampyr_mac::secure::{Key, Keyring, Mode};
 use lampyr_mac::{LocalTime, NodeId};
 use lampyr_node::config::NetworkConfig;
 use lampyr_node::engine::{BurstKind, Engine, EngineConfig};
 
-pub(crate) const RATE: f64 = 2e6;
+pub(crate) use crate::air::SAMPLE_RATE as RATE;
+use crate::air::Station;
+
 pub(crate) const FRAME: i64 = 200_000;
 pub(crate) const DISTANCE_M: f64 = 600.0;
 const STEP_S: f64 = 500e-6;
@@ -49,21 +51,19 @@ pub(crate) struct Node {
     pub(crate) beacon_samples: usize,
     /// How strongly it hears itself.
     pub(crate) leakage_db: Option<f64>,
-    radio: Mixer,
-    next: i64,
+    radio: Station,
 }
 
-pub(crate) struct Air {
+pub(crate) struct Network {
     pub(crate) nodes: Vec<Node>,
     pub(crate) time_s: f64,
 }
 
-impl Air {
+impl Network {
     pub(crate) fn new(nodes: impl IntoIterator<Item = (EngineConfig, Option<Keyring>)>) -> Self {
         let ppm = [17.0, -19.0, 4.0, -8.0];
         let nodes = nodes.into_iter().zip(ppm).map(|((config, keyring), ppm)| {
             let seed = config.seed;
-            let clock = Oscillator::new(OscillatorSpec::tcxo(ppm), RATE, TrueTime::ZERO, seed);
             Node {
                 engine: Engine::new(config, keyring, 0).unwrap(),
                 sent: Vec::new(),
@@ -73,8 +73,7 @@ impl Air {
                 miscount: 0,
                 beacon_samples: usize::MAX,
                 leakage_db: None,
-                radio: Mixer::new(clock, FrontEnd::new(915e6), seed),
-                next: 0,
+                radio: Station::new(915e6, ppm, seed, seed),
             }
         });
         Self {
@@ -116,7 +115,7 @@ impl Air {
         let now = TrueTime::from_secs(self.time_s);
         let [first, second] = [0, 1].map(|index| {
             let node = &mut self.nodes[index];
-            let (sample, fraction) = node.radio.oscillator().sample_at(now);
+            let (sample, fraction) = node.radio.mixer.oscillator().sample_at(now);
             let local = LocalTime::from_sample(sample + node.miscount).plus(fraction);
             node.engine.network_time(local).unwrap()
         });
@@ -143,6 +142,7 @@ impl Air {
             });
             let mut emission = node
                 .radio
+                .mixer
                 .emit(start - node.miscount, burst.samples.to_vec());
             emission.start = emission.start.plus(delay);
             if kind == BurstKind::Beacon {
@@ -156,7 +156,7 @@ impl Air {
                     Some(Propagation::new(DISTANCE_M, 25.0))
                 };
                 if let Some(link) = link {
-                    node.radio.add(&emission, &link);
+                    node.radio.mixer.add(&emission, &link);
                 }
             }
         }
@@ -167,17 +167,17 @@ impl Node {
     fn receive(&mut self, time_s: f64) {
         let (until, _) = self
             .radio
+            .mixer
             .oscillator()
             .sample_at(TrueTime::from_secs(time_s));
         let mut block = [Sample::ZERO; 1024];
-        if self.next + block.len() as i64 > until {
+        if self.radio.next + block.len() as i64 > until {
             return;
         }
-        self.radio.render(self.next, &mut block);
+        let start = self.radio.listen(&mut block);
         if !self.overflowing {
-            self.engine.receive(self.next + self.miscount, &block);
+            self.engine.receive(start + self.miscount, &block);
         }
-        self.next += block.len() as i64;
         if let Some(tape) = &mut self.tape {
             tape.extend_from_slice(&block);
         }

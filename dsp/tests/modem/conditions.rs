@@ -1,18 +1,16 @@
-//! Two simulated radios and the air between them, for the modem's tests and its benchmark.
+//! The conditions under which the modem's tests and its benchmark send their bursts.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
 use lampyr_dsp::Sample;
-use lampyr_dsp::channel::{
-    Converter, FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime,
-};
+use lampyr_dsp::channel::{Converter, Propagation, TrueTime};
 use lampyr_dsp::modem::{Demodulator, Mcs, Modulator, PEAK_AMPLITUDE};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-pub(crate) const SAMPLE_RATE: f64 = 2e6;
+use crate::air::{SAMPLE_RATE, Station};
+
 /// Here clocks 40 ppm apart put the carriers 0.049 of the sample rate apart.
 const FREQUENCY_HZ: f64 = 2.45e9;
 
@@ -20,7 +18,7 @@ const FREQUENCY_HZ: f64 = 2.45e9;
 pub(crate) const ECHOES: &[(f64, f64)] = &[(0.7e-6, -3.0), (1.6e-6, -6.0), (3.1e-6, -12.0)];
 
 #[derive(Clone, Copy)]
-pub(crate) struct Air {
+pub(crate) struct Conditions {
     pub(crate) snr_db: f64,
     /// Each burst draws each radio's clock offset from ± this.
     pub(crate) ppm: f64,
@@ -51,7 +49,7 @@ pub(crate) fn payload(bytes: usize, rng: &mut Random) -> Vec<u8> {
     payload
 }
 
-impl Air {
+impl Conditions {
     /// White noise between two cheap radios.
     pub(crate) fn new(snr_db: f64) -> Self {
         Self {
@@ -67,27 +65,26 @@ impl Air {
     /// Sends `signal`, so that it arrives within a sample after index `lead`.
     pub(crate) fn carry(&self, mut signal: Vec<Sample>, lead: usize, rng: &mut Random) -> Heard {
         let mut radio = || {
-            let spec = OscillatorSpec::tcxo(self.ppm * rng.random_range(-1.0..1.0));
-            let oscillator = Oscillator::new(spec, SAMPLE_RATE, TrueTime::ZERO, rng.random());
-            Mixer::new(oscillator, FrontEnd::new(FREQUENCY_HZ), rng.random())
+            let ppm = self.ppm * rng.random_range(-1.0..1.0);
+            Station::new(FREQUENCY_HZ, ppm, rng.random(), rng.random())
         };
         let (mut sender, mut receiver) = (radio(), radio());
         let amplitude = 10_f32.powf(self.snr_db as f32 / 20.0);
-        receiver.front_end().dc = Sample::from_polar(self.dc * amplitude, 1.0);
+        receiver.mixer.front_end().dc = Sample::from_polar(self.dc * amplitude, 1.0);
         if self.eight_bits {
             Converter::new(8, PEAK_AMPLITUDE).quantise(&mut signal);
             let full_scale = 5.6 * amplitude.hypot(1.0);
-            receiver.front_end().converter = Some(Converter::new(8, full_scale));
+            receiver.mixer.front_end().converter = Some(Converter::new(8, full_scale));
         }
         let mut path = Propagation::new(rng.random_range(0.0..150.0), self.snr_db);
         for &(delay_s, gain_db) in self.echoes {
             path = path.with_echo(delay_s, gain_db, rng.random_range(0.0..TAU));
         }
 
-        let mut samples = vec![Sample::ZERO; lead + signal.len() + signal.len() / 4000 + 32];
-        receiver.add(&Arc::new(sender.emit(lead as i64, signal)), &path);
-        receiver.render(0, &mut samples);
-        let [sent, tuned] = [sender, receiver].map(|mut it| it.oscillator().ppm_at(TrueTime::ZERO));
+        let tail = signal.len() / 4000 + 32;
+        let samples = receiver.hear(&mut sender, &path, signal, [lead, tail]);
+        let [sent, tuned] =
+            [sender, receiver].map(|mut it| it.mixer.oscillator().ppm_at(TrueTime::ZERO));
         let cfo = (sent - tuned) * 1e-6 * FREQUENCY_HZ / SAMPLE_RATE;
         Heard {
             samples,
