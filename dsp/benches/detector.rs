@@ -12,7 +12,7 @@ use std::{env, fs};
 
 use lampyr_dsp::detector::Detector;
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
-use lampyr_dsp::{Sample, channel, detector, modem, pulse};
+use lampyr_dsp::{Sample, detector, modem, pulse};
 use rustfft::FftPlanner;
 use scene::{KINDS, Scene, timing_bound, trial};
 use support::{best_of, run_peer, scratch};

@@ -1,16 +1,17 @@
-//! Builds test signals. The channel model delays and turns them; the detector shares no code with it.
+//! Builds test signals. It shares no code with the detector or the channel model.
+//!
+//! Its delays are exact. Through the channel model a pulse at 60 dB reads 57, which is too coarse
+//! a ruler for the detector's accuracy.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
+use num_complex::Complex64;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
+use rustfft::FftPlanner;
 
 use crate::Sample;
-use crate::channel::{
-    Emission, FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime,
-};
 use crate::detector::{Detection, Detector};
 use crate::modem::{Mcs, Modulator};
 use crate::pulse::{PulseKind, PulseShape};
@@ -19,13 +20,12 @@ pub(crate) const KINDS: [PulseKind; 2] = [PulseKind::Start, PulseKind::End];
 
 /// Room for the tails of a fractional delay.
 const PAD: usize = 64;
-/// Scenes are laid out in samples, so any rate serves.
-const RATE: f64 = 2e6;
 
 pub(crate) struct Scene {
     pub(crate) shape: PulseShape,
     pub(crate) samples: Vec<Sample>,
     pub(crate) rng: Xoshiro256PlusPlus,
+    planner: FftPlanner<f64>,
 }
 
 pub(crate) fn amplitude(db: f64) -> f64 {
@@ -42,6 +42,7 @@ impl Scene {
             shape: PulseShape::default(),
             samples: vec![Sample::ZERO; len],
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            planner: FftPlanner::new(),
         }
     }
 
@@ -77,22 +78,25 @@ impl Scene {
         cfo: f64,
         phase: f64,
     ) {
-        let emission = Emission {
-            start: TrueTime::from_secs(at / RATE),
-            sample_rate: RATE,
-            carrier_offset_hz: cfo * RATE,
-            carrier_phase: phase / TAU + cfo * at,
-            samples: signal.to_vec(),
-        };
-        let clock = Oscillator::new(OscillatorSpec::noiseless(0.0), RATE, TrueTime::ZERO, 0);
-        let mut receiver = Mixer::new(clock, FrontEnd::new(915e6), 0);
-        receiver.front_end().noise_power = 0.0;
-        receiver.add(&Arc::new(emission), &Propagation::new(0.0, db));
-        let first = (at as usize).saturating_sub(PAD);
-        let mut heard = vec![Sample::ZERO; signal.len() + 2 * PAD];
-        receiver.render(first as i64, &mut heard);
-        for (sample, heard) in self.samples.iter_mut().skip(first).zip(heard) {
-            *sample += heard;
+        let len = (signal.len() + 2 * PAD).next_power_of_two();
+        let mut wide = vec![Complex64::ZERO; len];
+        for (wide, z) in wide[PAD..].iter_mut().zip(signal) {
+            *wide = Complex64::new(z.re.into(), z.im.into());
+        }
+        self.planner.plan_fft_forward(len).process(&mut wide);
+        for (bin, z) in wide.iter_mut().enumerate() {
+            let cycles = bin as f64 / len as f64;
+            *z *= Complex64::cis(-TAU * (cycles - cycles.round()) * (at - at.floor()));
+        }
+        self.planner.plan_fft_inverse(len).process(&mut wide);
+        let phase = phase + TAU * cfo * at.floor();
+        for (n, z) in wide[..signal.len() + 2 * PAD].iter().enumerate() {
+            let z =
+                z * Complex64::from_polar(amplitude(db) / len as f64, phase + TAU * cfo * n as f64);
+            let index = (at.floor() as usize + n).wrapping_sub(PAD);
+            if let Some(sample) = self.samples.get_mut(index) {
+                *sample += Sample::new(z.re as f32, z.im as f32);
+            }
         }
     }
 
