@@ -1,6 +1,7 @@
 //! The TUN or TAP interface: makes it, and moves packets between it and the link.
 
 use std::io::{self, ErrorKind};
+use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
@@ -11,6 +12,7 @@ use tun_rs::{DeviceBuilder, Layer, SyncDevice};
 
 use super::addresses::AddressBook;
 use super::config::{InterfaceConfig, Kind};
+use super::netlink::Netlink;
 use super::payload::{self, Payload};
 use super::refusal::Refusal;
 use super::routes::{NextHop, Routes};
@@ -48,7 +50,8 @@ impl Interface {
         })?;
         for address in &config.address {
             let added = match address {
-                IpNet::V4(net) => device.add_address_v4(net.addr(), net.prefix_len()),
+                IpNet::V4(net) => (device.if_index().and_then(Netlink::open))
+                    .and_then(|mut netlink| netlink.add_address(*net)),
                 IpNet::V6(net) => device.add_address_v6(net.addr(), net.prefix_len()),
             };
             // An interface that outlives the daemon still has them.
@@ -89,7 +92,7 @@ impl Interface {
         {
             if now >= *next_check {
                 *next_check = now + ADDRESS_CHECK;
-                if let Ok(addresses) = self.device.addresses() {
+                if let Ok(addresses) = addresses(&self.device) {
                     book.set_own(addresses);
                 }
             }
@@ -150,4 +153,10 @@ fn create(id: NodeId, config: &InterfaceConfig) -> io::Result<SyncDevice> {
     let device = builder.enable(true).build_sync()?;
     device.set_nonblocking(true)?;
     Ok(device)
+}
+
+fn addresses(device: &SyncDevice) -> io::Result<Vec<IpAddr>> {
+    let name = device.name()?;
+    let own = getifaddrs::getifaddrs()?.filter(|entry| entry.name == name);
+    Ok(own.filter_map(|entry| entry.address.ip_addr()).collect())
 }

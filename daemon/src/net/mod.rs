@@ -7,6 +7,7 @@ mod capture_file;
 mod config;
 mod interface;
 mod keyfile;
+mod netlink;
 mod payload;
 mod privileges;
 mod refusal;
