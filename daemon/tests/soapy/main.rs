@@ -7,6 +7,7 @@ mod faults;
 mod networks;
 mod outside;
 mod probe;
+mod promises;
 mod refusals;
 mod rig;
 mod safety;
