@@ -51,6 +51,7 @@ fn commands_find_the_only_daemon_and_ask_which_of_several() {
 }
 
 #[test]
+#[ignore = "needs tmux"]
 fn top_draws_in_a_terminal_and_quits() {
     let mut air = Air::new(Pace::LockStep, 2);
     let nodes = [1, 2].map(|id| air.start_slow(id, ""));
@@ -68,12 +69,10 @@ fn top_draws_in_a_terminal_and_quits() {
     };
     let (program, socket) = (lampyr_path(), &nodes[0].socket);
     let top = format!("timeout --foreground 90 {program:?} top --socket {socket:?}");
-    if tmux(&["new-session", "-d", "-x", "80", "-y", "24", &top]).is_none() {
-        return;
-    }
+    tmux(&["new-session", "-d", "-x", "80", "-y", "24", &top]);
     let await_screen = |parts: &[&str]| {
         eventually(parts[0], || {
-            let screen = String::from_utf8(tmux(&["capture-pane", "-p"])?.stdout).ok()?;
+            let screen = String::from_utf8(tmux(&["capture-pane", "-p"]).stdout).ok()?;
             parts.iter().all(|part| screen.contains(part)).then_some(())
         });
     };
@@ -89,7 +88,7 @@ fn top_draws_in_a_terminal_and_quits() {
     await_screen(&["Out of date"]);
     tmux(&["send-keys", "q"]);
     eventually("top to quit", || {
-        (!tmux(&["has-session"])?.status.success()).then_some(())
+        (!tmux(&["has-session"]).status.success()).then_some(())
     });
 }
 
@@ -155,13 +154,12 @@ fn bash_completes_and_the_manual_has_a_page_for_each_command() {
             "COMP_WORDS=({program} {word}); COMP_CWORD=1; _{program} {program} {word} {program}"
         );
         let input = format!("{script}\n{call}; echo \"${{COMPREPLY[@]}}\"");
-        if let Some(output) = outside_tool(&mut Command::new("bash"), &input) {
-            assert_eq!(
-                String::from_utf8_lossy(&output.stdout),
-                expected,
-                "{output:?}"
-            );
-        }
+        let output = outside_tool(&mut Command::new("bash"), &input);
+        assert_eq!(
+            String::from_utf8_lossy(&output.stdout),
+            expected,
+            "{output:?}"
+        );
     }
     succeeds(lampyr(dir.path()).args(["completions", "--man", "man"]));
     for page in ["lampyr", "lampyr-status", "lampyr-sim", "lampyrd"] {
@@ -171,6 +169,7 @@ fn bash_completes_and_the_manual_has_a_page_for_each_command() {
 }
 
 #[test]
+#[ignore = "needs systemd-analyze"]
 fn systemd_accepts_the_unit() {
     let dir = TempDir::new().unwrap();
     let unit = fs::read_to_string(shipped("pkg/lampyrd.service")).unwrap();
@@ -181,11 +180,10 @@ fn systemd_accepts_the_unit() {
     )
     .unwrap();
     let mut verify = Command::new("systemd-analyze");
-    if let Some(output) = outside_tool(verify.args(["verify", "--man=no"]).arg(&path), "") {
-        let complaints = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.success() && !complaints.contains("lampyrd"),
-            "{complaints}"
-        );
-    }
+    let output = outside_tool(verify.args(["verify", "--man=no"]).arg(&path), "");
+    let complaints = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.success() && !complaints.contains("lampyrd"),
+        "{complaints}"
+    );
 }

@@ -112,8 +112,8 @@ fn a_log_that_nobody_reads_does_not_stall_the_radio() {
     node.await_success();
 }
 
-#[test]
-fn prometheus_accepts_the_metrics() {
+/// Scrapes a node that has a neighbour, checks the answer, and returns the metrics.
+fn scrape() -> String {
     let mut air = Air::new(Pace::LockStep, 2);
     let keys = "metrics.listen = '127.0.0.1:0'\ntraffic = 'saturate'";
     let [node, _other] = [1, 2].map(|id| air.start_slow(id, keys));
@@ -138,9 +138,20 @@ fn prometheus_accepts_the_metrics() {
     assert!((value("lampyr_samples_total ") - 3e6).abs() < 3000.0);
     assert!((value("lampyr_neighbor_snr_decibels{neighbor=\"2\"}") - 30.0).abs() < 1.0);
     assert!(exchange(connect(), "GET / HTTP/1.0\r\n\r\n").starts_with("HTTP/1.1 404"));
-    if let Some(output) = outside_tool(Command::new("promtool").args(["check", "metrics"]), body) {
-        assert!(output.status.success(), "{output:?}");
-    }
+    body.into()
+}
+
+#[test]
+fn the_metrics_are_served() {
+    assert!(scrape().contains("# TYPE lampyr_locked gauge"));
+}
+
+#[test]
+#[ignore = "needs promtool"]
+fn prometheus_accepts_the_metrics() {
+    let mut promtool = Command::new("promtool");
+    let output = outside_tool(promtool.args(["check", "metrics"]), &scrape());
+    assert!(output.status.success(), "{output:?}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Starts daemons, and makes sure that none outlives its test.
 
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::thread::sleep;
@@ -53,21 +53,18 @@ pub(crate) fn fails(command: &mut Command, code: i32) -> String {
     String::from_utf8(output.stderr).unwrap()
 }
 
-/// Runs a program that is not ours on `input`, if it is installed.
-pub(crate) fn outside_tool(command: &mut Command, input: &str) -> Option<Output> {
+/// Runs a program that is not ours on `input`.
+pub(crate) fn outside_tool(command: &mut Command, input: &str) -> Output {
     let piped = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
-    let mut child = match piped.spawn() {
-        Err(error) if error.kind() == ErrorKind::NotFound => {
-            eprintln!("skipped: {:?} is not installed", command.get_program());
-            return None;
-        }
-        child => child.unwrap(),
-    };
-    child.stdin.take()?.write_all(input.as_bytes()).unwrap();
-    Some(child.wait_with_output().unwrap())
+    let mut child = piped
+        .spawn()
+        .unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    let stdin = child.stdin.as_mut().unwrap();
+    stdin.write_all(input.as_bytes()).unwrap();
+    child.wait_with_output().unwrap()
 }
 
 /// Polls for something that another process will do.

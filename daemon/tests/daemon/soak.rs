@@ -50,7 +50,7 @@ impl Soak {
 }
 
 #[test]
-#[ignore = "takes ten minutes, and a host that never stalls for 150 ms"]
+#[ignore = "by hand: takes ten minutes, and a host that never stalls for 150 ms"]
 fn in_real_time() {
     kill_and_restart(Pace::RealTime);
 }

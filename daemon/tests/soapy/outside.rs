@@ -8,22 +8,9 @@ use tempfile::TempDir;
 
 use crate::rig::{Network, Node, isolated, module_dir, program, succeed};
 
-fn runs(program: &str, args: &[&str]) -> bool {
-    let ran = isolated(program)
-        .args(args)
-        .output()
-        .is_ok_and(|output| output.status.success());
-    if !ran {
-        eprintln!("skipped: cannot run {program}");
-    }
-    ran
-}
-
 #[test]
+#[ignore = "needs SoapySDRUtil"]
 fn soapysdrutil_accepts_the_module() {
-    if !runs("SoapySDRUtil", &["--help"]) {
-        return;
-    }
     for (profile, facts) in [
         ("usrp", ["hardware=B210", "Timestamps: YES"]),
         ("lime", ["hardware=LimeSDR-USB", "TIA gain range: [0, 12]"]),
@@ -55,14 +42,9 @@ until ss -Hltn | grep -q 55132; do kill -0 $! || exit; sleep 0.1; done
 /// SoapyRemote's threads take real time, so this is the one test that does. It asks for little
 /// of the host: a low rate and a long lead.
 #[test]
+#[ignore = "needs SoapyRemote"]
 fn a_node_works_through_soapyremote() {
     const NAMESPACES: [&str; 4] = ["--map-root-user", "--net", "--pid", "--kill-child"];
-    if !runs("SoapySDRServer", &["--help"])
-        || !runs("dbus-daemon", &["--version"])
-        || !runs("unshare", &[&NAMESPACES[..], &["ip", "link"]].concat())
-    {
-        return;
-    }
     let network = Network {
         rate: 250e3,
         frame: 0.25,

@@ -106,8 +106,8 @@ fn the_smallest_runs_draw_no_broken_numbers() {
     }
 }
 
-/// The page as Chromium holds it once loaded, or `None` if Chromium is not installed.
-fn in_browser(page: &str) -> Option<String> {
+/// The page as Chromium holds it once loaded.
+fn in_browser(page: &str) -> String {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("report.html");
     fs::write(&file, page).unwrap();
@@ -125,16 +125,17 @@ fn in_browser(page: &str) -> Option<String> {
         .arg(format!("--user-data-dir={}", folder.path().display()))
         .arg(&file)
         .output()
-        .ok()?;
+        .expect("cannot run chromium");
     assert!(
         output.status.success(),
         "{}",
         String::from_utf8_lossy(&output.stderr)
     );
-    Some(String::from_utf8(output.stdout).unwrap())
+    String::from_utf8(output.stdout).unwrap()
 }
 
 #[test]
+#[ignore = "needs chromium"]
 fn a_node_named_with_html_shows_as_text_in_a_browser() {
     // Short enough that every label holds the first tag whole.
     const NAME: &str = r#"<u>"'</title></svg><script>document.write('x')</script>&amp;"#;
@@ -146,10 +147,7 @@ fn a_node_named_with_html_shows_as_text_in_a_browser() {
     report.events[0].text = NAME.into();
     report.excerpt.as_mut().unwrap().receiver = NAME.into();
     let page = render(&report).unwrap();
-    let Some(document) = in_browser(&page) else {
-        eprintln!("skipped: chromium is not installed");
-        return;
-    };
+    let document = in_browser(&page);
     // A browser writes elements back as tags, and text with only these three characters escaped.
     let as_text = NAME
         .replace('&', "&amp;")
@@ -160,7 +158,7 @@ fn a_node_named_with_html_shows_as_text_in_a_browser() {
     assert_eq!(document.matches("<section").count(), 10);
 
     let careless = page.replace(&Text(NAME).to_string(), NAME);
-    assert!(in_browser(&careless).unwrap().contains("<script"));
+    assert!(in_browser(&careless).contains("<script"));
 }
 
 #[test]

@@ -1,6 +1,6 @@
-//! Real off-air recordings of other systems, where `../shared/captures` lies beside the project.
+//! Real off-air recordings of other systems, from the folder that `LAMPYR_CAPTURES` names.
 
-use std::path::Path;
+use std::{env, fs};
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::pulse::PulseKind;
@@ -17,11 +17,10 @@ const CAPTURES: [(&str, &str); 3] = [
 ];
 
 #[test]
+#[ignore = "needs LAMPYR_CAPTURES"]
 fn off_air_recordings_hold_no_pulse_until_some_are_added_at_equal_power() {
-    let captures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/captures");
-    if !captures.is_dir() {
-        return eprintln!("skipping: there is no {}", captures.display());
-    }
+    let captures = env::var_os("LAMPYR_CAPTURES").expect("LAMPYR_CAPTURES is not set");
+    let captures = fs::canonicalize(captures).unwrap();
     let folder = Folder::new();
     for (name, description) in CAPTURES {
         std::os::unix::fs::symlink(captures.join(name), folder.path(name)).unwrap();

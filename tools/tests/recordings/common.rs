@@ -151,38 +151,19 @@ impl Folder {
         }
     }
 
-    /// Runs another program here, which must succeed. False if it is not installed.
-    pub(crate) fn tool(&self, program: &str, arguments: &[&str]) -> bool {
-        match Command::new(program)
+    /// Runs another program here, which must succeed.
+    pub(crate) fn tool(&self, program: &str, arguments: &[&str]) {
+        let output = Command::new(program)
             .args(arguments)
             .current_dir(self.0.path())
             .output()
-        {
-            Ok(output) => {
-                assert!(
-                    output.status.success(),
-                    "{program}: {}",
-                    String::from_utf8_lossy(&output.stderr)
-                );
-                true
-            }
-            Err(error) => {
-                eprintln!("skipping what needs {program}: {error}");
-                false
-            }
-        }
+            .unwrap_or_else(|error| panic!("cannot run {program}: {error}"));
+        assert!(
+            output.status.success(),
+            "{program}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
     }
-}
-
-pub(crate) fn has_python_sigmf() -> bool {
-    let import = Command::new("python3")
-        .args(["-c", "import sigmf"])
-        .output();
-    let found = import.is_ok_and(|output| output.status.success());
-    if !found {
-        eprintln!("skipping what needs Python's sigmf package");
-    }
-    found
 }
 
 #[derive(Debug)]

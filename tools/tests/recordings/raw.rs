@@ -174,14 +174,18 @@ fn a_cut_or_compressed_file_is_read() {
         .lampyr("detect cut.cs16 --json")
         .finds_pulses()
         .says("3 bytes");
-    for (program, ending) in [("gzip", "gz"), ("xz", "xz")] {
-        folder.write("x.cs16", &bytes);
-        if folder.tool(program, &["x.cs16"]) {
-            folder
-                .lampyr(&format!("detect x.cs16.{ending} --json"))
-                .finds_pulses();
-        }
-    }
+    folder.write("x.cs16", &bytes);
+    folder.tool("gzip", &["x.cs16"]);
+    folder.lampyr("detect x.cs16.gz --json").finds_pulses();
+}
+
+#[test]
+#[ignore = "needs xz"]
+fn what_xz_writes_is_read() {
+    let folder = Folder::new();
+    folder.write("x.cs16", encode(&signal(), "ci16_le"));
+    folder.tool("xz", &["x.cs16"]);
+    folder.lampyr("detect x.cs16.xz --json").finds_pulses();
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use lampyr_dsp::Sample;
 use serde_json::{Value, json};
 
-use crate::common::{Folder, encode, has_python_sigmf, number, read_all};
+use crate::common::{Folder, encode, number, read_all};
 
 /// Not the default frame or network, so that a replay has to find them out.
 const SCENARIO: &str = r#"
@@ -139,7 +139,15 @@ fn every_run_writes_the_same_bytes_and_overwrites_nothing_unasked() {
             .windows(16)
             .any(|text| text == b"node 2 to node 3")
     );
-    folder.tool("tshark", &["-q", "-r", "p.pcapng"]);
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn wireshark_reads_the_packets() {
+    let folder = recorded();
+    let run = folder.lampyr("replay x --pcap p.pcapng");
+    assert_eq!(run.code, Some(0), "{run:?}");
+    folder.tool("tshark", &["-n", "-q", "-r", "p.pcapng"]);
 }
 
 #[test]
@@ -216,10 +224,8 @@ fn a_pulse_inside_a_burst_is_a_collision() {
 }
 
 #[test]
+#[ignore = "needs Python's sigmf"]
 fn python_validates_a_recording_and_reads_the_same_samples() {
-    if !has_python_sigmf() {
-        return;
-    }
     let folder = recorded();
     let script = "
 import sigmf, warnings

@@ -5,7 +5,7 @@ use std::os::unix::fs::symlink;
 use lampyr_dsp::Sample;
 use serde_json::{Value, json};
 
-use crate::common::{Folder, encode, has_python_sigmf, number, ramp, read_all, signal, signal_at};
+use crate::common::{Folder, encode, number, ramp, read_all, signal, signal_at};
 
 fn metadata(datatype: &str, extra: Value, captures: Value) -> String {
     let mut global =
@@ -233,10 +233,10 @@ fn archives_are_read_in_place() {
     write_pair(&folder, &deep);
     folder.write("README", "an extra file");
     for (flags, name) in [("-cf", "a.sigmf"), ("-czf", "a.sigmf.gz")] {
-        assert!(folder.tool(
+        folder.tool(
             "tar",
-            &[flags, name, "--format=pax", "README", "long-folder-name"]
-        ));
+            &[flags, name, "--format=pax", "README", "long-folder-name"],
+        );
         folder
             .lampyr(&format!("detect {name} --json"))
             .finds_pulses();
@@ -267,10 +267,8 @@ fn archives_are_read_in_place() {
 }
 
 #[test]
+#[ignore = "needs Python's sigmf"]
 fn what_python_writes_is_read() {
-    if !has_python_sigmf() {
-        return;
-    }
     let folder = Folder::new();
     folder.write("x.sigmf-data", encode(&signal(), "cf32_le"));
     let script = "

@@ -217,6 +217,7 @@ fn auxi_and_names_give_the_frequency() {
 }
 
 #[test]
+#[ignore = "needs sox"]
 fn what_sox_writes_is_read() {
     let folder = Folder::new();
     folder.write("in.f32", encode(&signal(), "cf32"));
@@ -229,9 +230,8 @@ fn what_sox_writes_is_read() {
         "-e float -b 64",
     ] {
         let line = format!("-D -r 2000000 -c 2 in.f32 {output} x.wav");
-        if folder.tool("sox", &line.split(' ').collect::<Vec<_>>()) {
-            folder.lampyr("detect x.wav --json").finds_pulses();
-        }
+        folder.tool("sox", &line.split(' ').collect::<Vec<_>>());
+        folder.lampyr("detect x.wav --json").finds_pulses();
     }
 }
 
