@@ -95,7 +95,12 @@ fn share_of_best_fixed(path: &Propagation) -> f64 {
     delivered(path, None) / best
 }
 
-fn sweep(name: &str, snrs_db: impl Iterator<Item = u8>, path: impl Fn(f64) -> Propagation) {
+fn sweep(
+    name: &str,
+    least: f64,
+    snrs_db: impl Iterator<Item = u8>,
+    path: impl Fn(f64) -> Propagation,
+) {
     let shares = snrs_db.map(|snr_db| {
         let share = share_of_best_fixed(&path(snr_db.into()));
         println!(
@@ -104,19 +109,21 @@ fn sweep(name: &str, snrs_db: impl Iterator<Item = u8>, path: impl Fn(f64) -> Pr
         );
         share
     });
-    assert!(shares.fold(1.0, f64::min) >= 0.85);
+    assert!(shares.fold(1.0, f64::min) >= least);
 }
 
 #[test]
 #[ignore = "takes a minute"]
 fn in_noise() {
-    sweep("noise", 1..=22, |snr_db| Propagation::new(0.0, snr_db));
+    sweep("noise", 0.95, 1..=22, |snr_db| {
+        Propagation::new(0.0, snr_db)
+    });
 }
 
 #[test]
 #[ignore = "takes a minute"]
 fn with_a_strong_echo() {
-    sweep("echo", (4..=28).step_by(3), |snr_db| {
+    sweep("echo", 0.91, (4..=28).step_by(3), |snr_db| {
         Propagation::new(0.0, snr_db).with_echo(1.5e-6, -3.0, 1.0)
     });
 }

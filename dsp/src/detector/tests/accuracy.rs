@@ -7,14 +7,15 @@ use crate::Sample;
 use crate::pulse::{PulseKind, PulseShape};
 
 #[test]
-fn finds_99_percent_at_minus_8_db() {
+fn finds_999_in_1000_at_minus_8_db() {
     let result = trial(PulseShape::default(), -8.0, 2000, 1);
-    assert!(result.found_share >= 0.99, "{result:?}");
+    assert!(result.found_share >= 0.999, "{result:?}");
     assert_eq!(result.false_pulses, 0);
 }
 
 #[test]
 fn timing_meets_the_bound_and_says_so() {
+    // The error is 1.06 times the bound, and 600 trials measure it to 3%.
     let shape = PulseShape::default();
     for snr_db in [-5.0, 0.0, 10.0, 20.0, 40.0, 60.0] {
         let result = trial(shape, snr_db, 600, 2);
@@ -25,7 +26,7 @@ fn timing_meets_the_bound_and_says_so() {
             "{context}"
         );
         assert!(
-            result.timing_rms < 1.25 * timing_bound(shape, snr_db),
+            result.timing_rms < 1.15 * timing_bound(shape, snr_db),
             "{context}"
         );
         assert!(
