@@ -17,6 +17,15 @@ pub trait Radio: Send {
 
     /// Faults since the radio was opened.
     fn counters(&self) -> RadioCounters;
+
+    /// The state of a radio that streams on a thread of its own.
+    fn gauges(&self) -> Option<RadioGauges> {
+        None
+    }
+
+    /// Takes one neighbour's report that a burst left this many samples late. Such reports are
+    /// noisy, and come only to a radio whose `tx_uncertainty` is above 0.
+    fn note_lateness(&mut self, _samples: f64) {}
 }
 
 /// What a radio can do. Times are in samples.
@@ -79,6 +88,36 @@ pub struct RadioCounters {
     pub reopens: u64,
     /// Bursts withheld by the duty-cycle cap.
     pub capped_bursts: u64,
+}
+
+/// The state of a radio that streams on a thread of its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RadioGauges {
+    /// Received samples that wait for the engine.
+    pub rx_ring: RingDepth,
+    /// Bursts that wait for the radio's thread.
+    pub tx_ring: RingDepth,
+    /// Whether that thread has real-time priority.
+    pub real_time: bool,
+    /// The overall receive gain.
+    pub rx_gain_db: f64,
+    /// Without timed transmit, how long before a turn the transmitter is started.
+    pub start_delay_s: Option<f64>,
+}
+
+/// How full a ring of samples is, in seconds of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RingDepth {
+    /// Now.
+    pub depth_s: f64,
+    /// At most, since the start.
+    pub peak_s: f64,
+    /// When it is full.
+    pub capacity_s: f64,
 }
 
 /// A fault that the radio cannot recover from. The text names the cause and the cure.

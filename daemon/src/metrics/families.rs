@@ -14,7 +14,7 @@ use crate::status::{Health, LinkState, Neighbor, NodeState, Report};
 type Gauge<T> = (&'static str, &'static str, fn(&T) -> Option<f64>);
 
 #[rustfmt::skip]
-const NODE: [Gauge<Report>; 11] = [
+const NODE: [Gauge<Report>; 14] = [
     ("uptime_seconds", "Time since the start, by the radio's clock.", |r| Some(r.uptime_s)),
     ("member", "1 while the node holds a slot.", |r| flag(r.state == NodeState::Member)),
     ("locked", "1 while its clock agrees with a neighbour's.", |r| flag(r.locked)),
@@ -25,6 +25,9 @@ const NODE: [Gauge<Report>; 11] = [
     ("clock_rate_ratio", "How much faster the network's clock runs.", |r| Some(r.time?.rate_ppm / 1e6)),
     ("lead_seconds", "How far ahead bursts go to the radio.", |r| Some(r.lead_s)),
     ("headroom_ratio", "The part of a core that the sample path leaves.", |r| r.headroom),
+    ("rx_ring_seconds", "Received samples that wait for the engine.", |r| Some(r.streams?.rx_ring.depth_s)),
+    ("tx_ring_seconds", "Bursts that wait for the radio's thread.", |r| Some(r.streams?.tx_ring.depth_s)),
+    ("rx_gain_decibels", "The overall receive gain.", |r| Some(r.streams?.rx_gain_db)),
     ("neighbors", "The nodes that it hears.", |r| Some(r.neighbors.len() as f64)),
 ];
 

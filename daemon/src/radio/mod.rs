@@ -4,4 +4,6 @@ pub mod loopback;
 pub mod recording;
 pub mod soapy;
 
-pub use lampyr_node::radio::{Capabilities, Radio, RadioCounters, RadioError, Received};
+pub use lampyr_node::radio::{
+    Capabilities, Radio, RadioCounters, RadioError, RadioGauges, Received, RingDepth,
+};

@@ -157,6 +157,7 @@ impl Reporter {
 
     fn finish(&self, mut report: Report, radio: &dyn Radio) -> Report {
         report.lead_s = f64::from(radio.capabilities().lead) / report.sample_rate;
+        report.streams = radio.gauges();
         report.counters.log_lines_dropped = self.log_dropped.load(Ordering::Relaxed);
         let evidence = Evidence {
             recent: report.counters.since(&self.marks[0].counters),

@@ -6,6 +6,7 @@ use lampyr_mac::NodeId;
 use serde::{Deserialize, Serialize};
 
 use super::Counters;
+use crate::radio::RadioGauges;
 
 /// A daemon's state at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,6 +32,9 @@ pub struct Report {
     pub lead_s: f64,
     /// The part of one core that the sample path lately left unused, per second of samples.
     pub headroom: Option<f64>,
+    /// The rings and gain of a SoapySDR radio.
+    #[serde(default)]
+    pub streams: Option<RadioGauges>,
     /// Where it stands in the network.
     pub state: NodeState,
     /// Whether it never transmits.

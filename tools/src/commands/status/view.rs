@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use lampyr_mac::NodeId;
+use lampyrd::radio::{RadioGauges, RingDepth};
 use lampyrd::status::{Health, Report, Slot};
 
 use crate::text::outcome::bar;
@@ -40,10 +41,25 @@ pub(crate) fn summary(report: &Report) -> String {
         false => format!("demand {}{auto}", report.demand),
     };
     format!(
-        "Node {id} of network {network}: {state}, {role}, up {uptime}\nRadio: {}\nClock: {}\n",
+        "Node {id} of network {network}: {state}, {role}, up {uptime}\nRadio: {}\n{}Clock: {}\n",
         list(&radio),
+        report.streams.as_ref().map(streams).unwrap_or_default(),
         list(&clock),
     )
+}
+
+fn streams(gauges: &RadioGauges) -> String {
+    let ring = |ring: RingDepth| {
+        let [now, peak, all] = [ring.depth_s, ring.peak_s, ring.capacity_s].map(|s| s * 1e3);
+        format!("{now:.0} of {all:.0} ms (peak {peak:.0})")
+    };
+    let (rx, tx) = (ring(gauges.rx_ring), ring(gauges.tx_ring));
+    let priority = match gauges.real_time {
+        true => "real-time",
+        false => "ordinary",
+    };
+    let gain = gauges.rx_gain_db;
+    format!("Rings: in {rx}, out {tx}, {priority} priority, gain {gain:.0} dB\n")
 }
 
 /// A row for each slot, in the order of the frame.
