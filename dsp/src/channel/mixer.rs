@@ -31,6 +31,9 @@ struct Ray {
     emission: Arc<Emission>,
     arrival: TrueTime,
     gain: Complex64,
+    /// The emission's own, as motion shifts them.
+    sample_rate: f64,
+    carrier_offset_hz: f64,
 }
 
 /// The receiver's clock over one chunk.
@@ -91,6 +94,8 @@ impl Mixer {
             return false;
         }
         let carrier = -TAU * self.front_end.frequency_hz * propagation.paths[0].0;
+        let slowed = 1.0 / (1.0 + propagation.stretch);
+        let doppler_hz = -self.front_end.frequency_hz * propagation.stretch * slowed;
         for &(delay, gain) in &propagation.paths {
             if self.rays.len() == Self::MAX_WAITING {
                 self.rays.pop_front();
@@ -99,6 +104,8 @@ impl Mixer {
                 emission: Arc::clone(emission),
                 arrival: emission.start.plus(delay),
                 gain: gain * Complex64::cis(carrier + TAU * emission.carrier_phase),
+                sample_rate: emission.sample_rate * slowed,
+                carrier_offset_hz: emission.carrier_offset_hz * slowed + doppler_hz,
             });
         }
         true
@@ -165,15 +172,15 @@ impl Mixer {
         self.rays.retain(|ray| {
             let emission = &*ray.emission;
             let elapsed = sampling.start.since(ray.arrival);
-            let position = elapsed * emission.sample_rate;
-            let step = emission.sample_rate / sampling.rate;
+            let position = elapsed * ray.sample_rate;
+            let step = ray.sample_rate / sampling.rate;
             if position + CHUNK as f64 * step > -(REACH as f64) {
-                let cycles = emission.carrier_offset_hz * elapsed - sampling.carrier_phase;
+                let cycles = ray.carrier_offset_hz * elapsed - sampling.carrier_phase;
                 let reading = Reading {
                     position,
                     step,
                     gain: ray.gain * Complex64::cis(TAU * cycles),
-                    cfo: (emission.carrier_offset_hz - sampling.carrier_offset_hz) / sampling.rate,
+                    cfo: (ray.carrier_offset_hz - sampling.carrier_offset_hz) / sampling.rate,
                 };
                 add_resampled(&mut *self.chunk, &emission.samples, &reading);
             }

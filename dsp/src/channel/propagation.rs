@@ -38,6 +38,8 @@ pub struct Propagation {
     /// The delay in seconds and the gain of each path, the direct one first.
     pub(super) paths: Vec<(f64, Complex64)>,
     pub(super) burst_loss: f64,
+    /// The seconds by which every delay grows in a second.
+    pub(super) stretch: f64,
 }
 
 impl Propagation {
@@ -47,6 +49,7 @@ impl Propagation {
         Self {
             paths: vec![(distance_m / SPEED_OF_LIGHT, gain)],
             burst_loss: 0.0,
+            stretch: 0.0,
         }
     }
 
@@ -62,6 +65,14 @@ impl Propagation {
         for (_, gain) in &mut self.paths {
             *gain *= scale;
         }
+        self
+    }
+
+    /// Lets the distance grow by this many metres a second from the start of each burst, which
+    /// stretches the burst and lowers its carrier.
+    #[must_use]
+    pub fn with_range_rate(mut self, m_per_s: f64) -> Self {
+        self.stretch = m_per_s / SPEED_OF_LIGHT;
         self
     }
 

@@ -270,3 +270,26 @@ fn steps_move_the_clock_and_time_never_runs_back() {
     let times: Vec<_> = (0..800).map(|n| clock.time_of(n * 10_000, 0.0)).collect();
     assert!(times.windows(2).all(|pair| pair[1].since(pair[0]) > -1e-12));
 }
+
+#[test]
+fn a_receding_sender_is_heard_as_its_growing_delay_demands() {
+    const SPEED: f64 = 3000.0;
+    let burst = (0..20_000)
+        .map(|n| resample::narrow(tones(n.into()).0))
+        .collect();
+    let emission = Arc::new(radio(0.0, 0.0).emit(0, burst));
+    let mut receiver = radio(0.0, 0.0);
+    receiver.add(
+        &emission,
+        &Propagation::new(450.0, 0.0).with_range_rate(SPEED),
+    );
+    let heard = render(&mut receiver, 0, 20_000);
+    let errors = (100..19_900).map(|n| {
+        // What is heard now left when the distance was 450 m + SPEED · sent_s.
+        let now_s = n as f64 / RATE;
+        let sent_s = (now_s - 450.0 / SPEED_OF_LIGHT) / (1.0 + SPEED / SPEED_OF_LIGHT);
+        let expected = tones(sent_s * RATE).0 * Complex64::cis(-TAU * CARRIER * (now_s - sent_s));
+        (widen(heard[n]) - expected).norm_sqr()
+    });
+    assert!(mean(errors) < 1e-5);
+}

@@ -21,6 +21,8 @@ pub struct Annotation {
     pub snr_db: Option<f64>,
     /// How far after `start` it began, as a fraction of a sample.
     pub fraction: Option<f64>,
+    /// The index of a data burst's rate.
+    pub rate: Option<usize>,
 }
 
 impl Annotation {
@@ -33,6 +35,7 @@ impl Annotation {
             sender: None,
             snr_db: None,
             fraction: None,
+            rate: None,
         }
     }
 
@@ -51,12 +54,14 @@ impl Annotation {
             Observation::Data {
                 sample,
                 len,
+                mcs,
                 snr_db,
                 from,
                 ..
             } => Self {
                 sender: from,
                 snr_db: Some(snr_db),
+                rate: Some(mcs.index()),
                 ..Self::new(sample, len, "data")
             },
             Observation::DataLost { sample, len } => Self::new(sample, len, "corrupt data"),

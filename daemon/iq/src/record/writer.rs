@@ -264,6 +264,9 @@ impl Writer {
         if let Some(sender) = annotation.sender {
             value["lampyr:sender"] = sender.into();
         }
+        if let Some(rate) = annotation.rate {
+            value["lampyr:rate"] = rate.into();
+        }
         if let Some(snr_db) = annotation.snr_db {
             value["lampyr:snr_db"] = ((snr_db * 10.0).round() / 10.0).into();
         }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use lampyr_dsp::Sample;
+use lampyr_dsp::modem::Mcs;
 use lampyr_mac::NodeId;
 
 use super::{Burst, BurstKind};
@@ -14,6 +15,7 @@ struct Entry {
     ends_turn: bool,
     samples: Range<usize>,
     to: NodeId,
+    rate: Option<Mcs>,
 }
 
 /// The bursts share one buffer, which is reused once all have been collected.
@@ -43,8 +45,16 @@ impl Outbox {
             ends_turn: false,
             samples: first_sample..self.samples.len(),
             to,
+            rate: None,
         });
         start..start + (self.samples.len() - first_sample) as i64
+    }
+
+    /// Notes the scheme of the newest burst.
+    pub(super) fn set_rate(&mut self, rate: Mcs) {
+        if let Some(last) = self.entries.back_mut() {
+            last.rate = Some(rate);
+        }
     }
 
     /// Marks the newest burst as the last of its turn.
@@ -61,6 +71,7 @@ impl Outbox {
             samples: &self.samples[entry.samples],
             kind: entry.kind,
             to: entry.to,
+            rate: entry.rate,
             ends_turn: entry.ends_turn,
         })
     }

@@ -18,6 +18,8 @@ pub struct Burst<'a> {
     pub kind: BurstKind,
     /// The one node that they are meant for, or else the broadcast address.
     pub to: NodeId,
+    /// The scheme of a data burst.
+    pub rate: Option<Mcs>,
     /// Whether this is the last burst of its turn.
     pub ends_turn: bool,
 }

@@ -227,6 +227,7 @@ impl Engine {
                     samples,
                 );
             });
+        transmitter.outbox.set_rate(mcs);
         transmitter.allowance -= span.end - span.start;
         self.counters.bursts_sent += 1;
         self.note_sent(span);
