@@ -18,6 +18,7 @@ mod excerpt;
 mod graph;
 mod ideal;
 mod iq;
+mod loss;
 mod measure;
 mod outcome;
 #[cfg(test)]

@@ -15,11 +15,18 @@ pub struct Outcome {
     pub settled_frame: Option<u32>,
     /// How well the clocks agree.
     pub sync: ClockAgreement,
-    /// Stretches of data overlapped at an intended receiver, over the whole run.
+    /// The data bursts that were sent, over the whole run.
+    pub data_bursts: u64,
+    /// Those of them that an overlap made undecodable at their receiver, where all who overlapped
+    /// them were weaker than the noise.
+    pub weak_interference_losses: u64,
+    /// Those that a stronger overlap did, or the receiver's own transmission.
     pub data_collisions: u64,
-    /// When the last of them happened.
+    /// The most frames for which one sender, receiver and interferer went on colliding.
+    pub longest_clash_frames: u32,
+    /// When the last collision happened.
     pub last_collision_frame: Option<u32>,
-    /// The first few of them.
+    /// The first few collisions.
     pub collisions: Vec<Collision>,
     /// The first time that each node raised each warning.
     pub warnings: Vec<Warning>,
@@ -58,6 +65,8 @@ pub struct NodeOutcome {
     pub slot_start: Option<f64>,
     /// When it first held a slot.
     pub first_slot_frame: Option<u32>,
+    /// When its payload was first delivered.
+    pub first_packet_frame: Option<u32>,
     /// The RMS difference from its neighbours' clocks; steady.
     pub clock_error_ns: Option<f64>,
     /// The node's own estimate of that.
@@ -98,7 +107,7 @@ pub struct ClockAgreement {
     pub backward_steps: u64,
 }
 
-/// A stretch of data that was overlapped at an intended receiver.
+/// A data burst that an overlap made undecodable at its receiver.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Collision {

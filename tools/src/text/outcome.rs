@@ -125,6 +125,13 @@ pub(crate) fn write(
         verdict.row(["Clocks".into(), text]);
     }
     verdict.row(["Collisions".into(), collisions(outcome)]);
+    if outcome.weak_interference_losses > 0 {
+        let text = format!(
+            "{} of {} bursts were lost to senders weaker than the noise",
+            outcome.weak_interference_losses, outcome.data_bursts
+        );
+        verdict.row(["Interference".into(), text]);
+    }
     if let Some(note) = predict::floor_note(scenario, predictions.iter().flatten()) {
         verdict.row(["Note".into(), note]);
     }
@@ -173,8 +180,13 @@ fn settling(scenario: &Scenario, outcome: &Outcome) -> String {
 fn collisions(outcome: &Outcome) -> String {
     match (outcome.collisions.first(), outcome.last_collision_frame) {
         (Some(first), Some(last)) => format!(
-            "{} in frames {} to {last}; first, node {} talked over data from {} to {}",
-            outcome.data_collisions, first.frame, first.interferer, first.sender, first.receiver
+            "{} of {} bursts, in frames {} to {last}; first, node {} talked over data from {} to {}",
+            outcome.data_collisions,
+            outcome.data_bursts,
+            first.frame,
+            first.interferer,
+            first.sender,
+            first.receiver
         ),
         _ => "none".into(),
     }

@@ -1,12 +1,14 @@
 //! The event simulator: every node's MAC on pulses and headers, with no samples.
 //!
 //! It keeps what matters to the protocol: oscillators, path delays, timing noise at the detector's
-//! bound, half duplex, the transmit lead, lost headers and collisions.
+//! bound, half duplex, the transmit lead, and the loss of headers and of data bursts by the modem's
+//! curves.
 //!
 //! What a node hears matters only when it next acts, so it is handed over then, in one batch. That
 //! touches each node's memory once a frame and not once for every pulse.
 
 mod air;
+mod link;
 mod node;
 #[cfg(test)]
 mod tests;
@@ -20,7 +22,7 @@ use lampyr_mac::{Conflicts, Mac};
 
 use self::air::Antenna;
 use self::node::Node;
-use crate::measure::Meter;
+use crate::measure::{Addressees, Fate, Meter};
 use crate::scenario::{Action, Change, Scenario};
 
 struct World<'a> {
@@ -34,8 +36,10 @@ struct World<'a> {
 
 /// Plays out `scenario` and tells `meter` what happened.
 pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> {
-    let antenna =
-        |node: &crate::scenario::Node| Antenna::new(node.mac.conflicts != Conflicts::Heard);
+    let antenna = |node: &crate::scenario::Node| {
+        let hidden_nodes = node.mac.conflicts != Conflicts::Heard;
+        Antenna::new(scenario, hidden_nodes, node::faintest_pulse_db(&node.mac))
+    };
     let mut world = World {
         scenario,
         nodes: (0..scenario.nodes.len())
@@ -74,10 +78,12 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
                 }
                 *time = world.nodes[index].network_time(until);
             }
+            world.deliver(until_s, meter);
             meter.probe(|index| times[index]);
         }
     }
     let end = TrueTime::from_secs(end_s);
+    world.deliver(end_s, meter);
     for index in 0..world.nodes.len() {
         world.listen(index, end, meter);
         let now = world.nodes[index].local(end);
@@ -113,6 +119,23 @@ impl World<'_> {
         Ok(())
     }
 
+    /// Draws which of the bursts that have arrived by `now_s` were decoded, and tells both ends.
+    fn deliver(&mut self, now_s: f64, meter: &mut Meter) {
+        for Fate { burst, reception } in meter.settle(now_s) {
+            let (Some(reception), Addressees::One(to), 1..) = (reception, burst.to, burst.payload)
+            else {
+                continue;
+            };
+            let sender = &mut self.nodes[burst.sender];
+            sender.link.handle_report(to, reception.shortfall_db);
+            if !sender.happens(reception.loss) {
+                meter.delivered(burst.sender, burst.time_s.end, burst.payload);
+                let from = self.scenario.nodes[burst.sender].mac.id;
+                self.nodes[reception.receiver].link.handle_data(from);
+            }
+        }
+    }
+
     /// Hands a node all that has reached it by `now`.
     fn listen(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
         let node = &mut self.nodes[index];
@@ -123,14 +146,10 @@ impl World<'_> {
     fn wake(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
         self.listen(index, now, meter);
         let node = &mut self.nodes[index];
-        while let Some(transmission) = node.poll(now).map(Rc::new) {
-            node.measure(&transmission, meter);
+        while let Some(transmission) = node.poll(now, meter).map(Rc::new) {
             self.antennas[index].add(&transmission, None);
-            let paths = self.scenario.paths_from(index).iter();
-            for path in paths.filter(|path| {
-                path.is_open(transmission.header.start)
-                    && (self.all_in_tune || self.scenario.is_in_tune(path))
-            }) {
+            let paths = self.scenario.open_paths(index, transmission.time.start);
+            for path in paths.filter(|path| self.all_in_tune || self.scenario.is_in_tune(path)) {
                 self.antennas[path.to].add(&transmission, Some(path));
             }
         }

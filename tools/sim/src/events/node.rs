@@ -1,21 +1,34 @@
 //! One node of the event simulator: its MAC, between an oscillator and an ideal detector.
 
 use std::cell::Cell;
+use std::f64::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
 
 use lampyr_dsp::channel::{Oscillator, TrueTime};
 use lampyr_dsp::detector::{PULSE_THRESHOLD_DB, REFERENCE_PULSE_LEN, SIGMA_AT_0_DB};
-use lampyr_dsp::modem::{self, HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, Mcs};
+use lampyr_dsp::modem::{HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, Mcs};
 use lampyr_mac::link::{BUSY_DEMAND, IDLE_DEMAND};
-use lampyr_mac::secure::Stamp;
+use lampyr_mac::secure::{Keyring, Stamp};
 use lampyr_mac::{Arrival, ConfigError, Edge, LocalTime, Mac, NetworkTime, NodeId, SyncLaw};
 use lampyr_node::config::{Demand, Traffic};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::air::{Heard, Transmission, power};
-use crate::measure::Meter;
+use super::air::{Heard, Opening, Transmission};
+use super::link::Link;
+use crate::loss::{self, power};
+use crate::measure::{Addressees, Burst, Meter};
 use crate::scenario::{self, Action, Scenario};
+
+/// No pulse is found this far under the detector's threshold.
+const UNDETECTABLE_DB: f64 = 6.0;
+
+/// The SNR under which a node finds no pulse at all.
+pub(super) fn faintest_pulse_db(config: &lampyr_mac::Config) -> f64 {
+    let gain = f64::from(config.airtime.pulse) / REFERENCE_PULSE_LEN as f64;
+    PULSE_THRESHOLD_DB - 10.0 * gain.log10() - UNDETECTABLE_DB
+}
 
 pub(super) struct Node<'a> {
     index: usize,
@@ -25,10 +38,10 @@ pub(super) struct Node<'a> {
     oscillator: Oscillator,
     rng: Xoshiro256PlusPlus,
     pub(super) mac: Option<Mac>,
+    pub(super) link: Link,
     /// Times that it has been switched on.
     pub(super) boots: u32,
     stamp: Stamp,
-    /// It was locked under the tracking law when it last woke.
     /// Whether its clock changes only when it wakes, short of meeting another network. A reading of
     /// it then need not wait for what it has yet to be handed.
     pub(super) steers_once_a_frame: bool,
@@ -57,6 +70,7 @@ impl<'a> Node<'a> {
             oscillator,
             rng,
             mac: None,
+            link: Link::default(),
             boots: 0,
             steers_once_a_frame: false,
             stamp,
@@ -82,6 +96,8 @@ impl<'a> Node<'a> {
         self.boots += 1;
         self.stamp.session = self.rng.random();
         self.mac = Some(Mac::new(config, self.local(now), self.rng.random())?);
+        let seal = self.spec.key.map_or(0, |_| Keyring::OVERHEAD);
+        self.link = Link::new(self.spec.traffic == Traffic::Saturate, seal);
         self.set_demand(self.spec.demand);
         Ok(())
     }
@@ -109,8 +125,8 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// The node's next transmission, if it is time to hand one out.
-    pub(super) fn poll(&mut self, now: TrueTime) -> Option<Transmission> {
+    /// The node's next transmission, if it is time to hand one out. `meter` is told of it.
+    pub(super) fn poll(&mut self, now: TrueTime, meter: &mut Meter) -> Option<Transmission> {
         let local = self.local(now);
         let mac = self.mac.as_mut()?;
         let Some(turn) = mac.poll_turn(local) else {
@@ -123,95 +139,135 @@ impl<'a> Node<'a> {
         let sample_s = 1.0 / (config.sample_rate * (1.0 + 1e-6 * self.oscillator.ppm_at(start)));
         let at = |sample: i64| start.as_secs() + (sample - turn.start) as f64 * sample_s;
         let pulse = i64::from(config.airtime.pulse);
-        let busy = self.spec.traffic == Traffic::Saturate;
-        self.stamp.counter += 1;
+        // A part of a slot that has no beacon has `None` here, and needs nothing else.
+        let opening = Some(turn.beacon).map(|beacon| {
+            self.stamp.counter += 1;
+            // The header's rate, and its length in samples with the pulse.
+            let (rate, len) = (
+                Mcs::LOWEST,
+                config.airtime.beacon(beacon.encoded_len()) as i64,
+            );
+            Opening {
+                time: at(turn.start)..at(turn.start + len),
+                seal: self.spec.key.map(|key| (key, self.stamp)),
+                rate,
+                samples: (len - pulse) as f64,
+                beacon,
+            }
+        });
+        let opening_s = opening.as_ref().map(|opening| opening.time.clone());
+        if let Some(time_s) = opening_s.clone() {
+            meter.signal(self.index, time_s);
+        }
+        let data = self.send_data(&turn.data, at, meter);
+        let end_pulse = turn.end_pulse.map(|first| at(first)..at(first + pulse));
+        if let Some(pulse) = &end_pulse {
+            meter.signal(self.index, pulse.clone());
+            meter.slot(self.index, start.as_secs()..pulse.end);
+        }
+        let parts = opening_s.iter().chain(&data).chain(&end_pulse);
         Some(Transmission {
             start,
-            seal: self.spec.key.map(|key| (key, self.stamp)),
-            header: at(turn.start)
-                ..at(turn.start + config.airtime.beacon(turn.beacon.encoded_len()) as i64),
+            time: start.as_secs()..parts.fold(start.as_secs(), |end, part| end.max(part.end)),
+            opening,
             pulse_s: pulse as f64 * sample_s,
-            data: turn
-                .data
-                .iter()
-                .filter(|_| busy)
-                .map(|air| at(air.start)..at(air.end))
-                .collect(),
-            end_pulse: turn.end_pulse.map(|first| at(first)..at(first + pulse)),
+            data,
+            end_pulse,
             cut: Cell::new(f64::INFINITY),
-            beacon: turn.beacon,
         })
     }
 
-    /// Tells `meter` of the node's own transmission.
-    pub(super) fn measure(&mut self, sent: &Transmission, meter: &mut Meter) {
-        meter.signal(self.index, sent.header.clone());
-        if let Some(pulse) = &sent.end_pulse {
-            meter.signal(self.index, pulse.clone());
-            meter.slot(self.index, sent.header.start..pulse.end);
-        }
+    /// Fills `spans` with bursts for the MAC's receivers, and returns when they are on the air.
+    /// `at` gives the true time of a sample.
+    fn send_data(
+        &mut self,
+        spans: &[Range<i64>],
+        at: impl Fn(i64) -> f64,
+        meter: &mut Meter,
+    ) -> Vec<Range<f64>> {
+        let mut on_air: Vec<Range<f64>> = Vec::new();
+        let Some(first) = spans.first() else {
+            return on_air;
+        };
         self.receivers.clear();
         self.receivers
             .extend(self.mac.iter().flat_map(Mac::receivers));
-        let paths = self.scenario.paths_from(self.index);
-        // No packets are played out. Each turn is credited with what the best rate that one link
-        // bears would carry, the links taking turns.
-        let path = paths.get(self.stamp.counter as usize % paths.len().max(1));
-        let rate = path.and_then(|path| {
-            let mcs = Mcs::ALL
-                .iter()
-                .rfind(|mcs| f64::from(mcs.threshold_db()) <= path.snr_db)?;
-            Some((*mcs, 1.0 - path.data_loss))
-        });
-        for air in &sent.data {
-            meter.data(self.index, air.clone(), &self.receivers);
-            if let Some((mcs, delivered)) = rate {
-                let samples = (air.end - air.start) * self.spec.mac.sample_rate;
-                let bursts = (samples / modem::burst_len(mcs, modem::MAX_BURST_BYTES) as f64)
-                    .ceil()
-                    .max(1.0);
-                let bytes = bursts * modem::capacity(mcs, (samples / bursts) as usize) as f64;
-                meter.delivered(self.index, air.end, (bytes * delivered) as usize);
+        self.link.set_receivers(&self.receivers);
+        let (scenario, sender) = (self.scenario, self.index);
+        // The link learns an SNR from beacons and acknowledgements, so it is a frame old.
+        let lately_s = at(first.start) - scenario.frame_s;
+        let snr_db = |id| {
+            let mut paths = scenario.addressed(id);
+            let path = paths.find_map(|node| scenario.path(sender, node, lately_s));
+            path.map_or(f64::NEG_INFINITY, |path| path.snr_db)
+        };
+        self.link.fill(spans, snr_db, |burst| {
+            let time_s = at(burst.air.start)..at(burst.air.end);
+            match on_air.last_mut() {
+                Some(last) if last.end == time_s.start => last.end = time_s.end,
+                _ => on_air.push(time_s.clone()),
             }
-        }
+            meter.data(Burst {
+                sender,
+                time_s,
+                to: Addressees::One(burst.to),
+                rate: Some(burst.rate),
+                payload: burst.payload,
+            });
+        });
+        on_air
+    }
+
+    /// Draws whether something with this chance happens.
+    pub(super) fn happens(&mut self, chance: f64) -> bool {
+        chance > 0.0 && self.rng.random::<f64>() < chance
     }
 
     /// Hands the MAC what a receiver would make of one edge of a transmission.
-    pub(super) fn hear(&mut self, quality: &Heard) {
-        let Heard {
-            transmission: heard,
-            edge,
-            path,
-            ..
-        } = *quality;
+    pub(super) fn hear(&mut self, heard: &Heard) {
+        let pulse_db = loss::sinr_db(heard.level_db, heard.jamming + heard.over_pulse);
         let gain = f64::from(self.spec.mac.airtime.pulse) / REFERENCE_PULSE_LEN as f64;
-        let energy = gain * power(quality.pulse_db);
-        if self.mac.is_none() || energy < power(PULSE_THRESHOLD_DB) {
+        let amplitude = (gain * power(pulse_db)).sqrt();
+        if self.mac.is_none() || !self.detects(amplitude) {
             return;
         }
-        let offset_s = match (edge, &heard.end_pulse) {
-            (Edge::End, Some(pulse)) => pulse.start - heard.header.start,
-            _ => 0.0,
-        };
-        let sigma = SIGMA_AT_0_DB / energy.sqrt();
+        let sigma = SIGMA_AT_0_DB / amplitude;
         let noise = sigma * self.rng.sample::<f64, _>(StandardNormal);
-        let time = self
-            .local(heard.start.plus(offset_s + path.delay_s))
-            .plus(noise);
-        let arrival = Arrival::new(time, sigma, quality.pulse_db);
-        let decoded = edge == Edge::Start
-            && quality.header_db
-                >= [HEADER_THRESHOLD_DB, HEADER_CAPTURE_DB]
-                    [usize::from(quality.header_db < path.snr_db)]
-            && heard.seal.as_ref().map(|(key, _)| key) == self.spec.key.as_ref()
-            && (path.beacon_loss == 0.0 || !self.rng.random_bool(path.beacon_loss));
-        match &mut self.mac {
-            Some(mac) if decoded => {
-                mac.handle_beacon(arrival, &heard.beacon, heard.seal.map(|(_, stamp)| stamp))
+        let time = self.local(heard.time).plus(noise);
+        // The pulse's level over the quiet noise floor is `heard.level_db`.
+        let arrival = Arrival::new(time, sigma, pulse_db);
+        let opening = (heard.transmission.opening.as_ref())
+            .filter(|opening| heard.edge == Edge::Start && self.decodes(opening, heard));
+        match (&mut self.mac, opening) {
+            (Some(mac), Some(opening)) => {
+                let stamp = opening.seal.map(|(_, stamp)| stamp);
+                mac.handle_beacon(arrival, &opening.beacon, stamp);
             }
-            Some(mac) => mac.handle_pulse(arrival, edge),
-            None => {}
+            (Some(mac), None) => mac.handle_pulse(arrival, heard.edge),
+            (None, _) => {}
         }
+    }
+
+    /// Draws whether noise leaves a pulse's correlation over the threshold. `amplitude` is that of
+    /// a pulse of the reference length with the same energy, over the noise.
+    fn detects(&mut self, amplitude: f64) -> bool {
+        let deviation = FRAC_1_SQRT_2 / (REFERENCE_PULSE_LEN as f64).sqrt();
+        let margin = (amplitude - power(PULSE_THRESHOLD_DB).sqrt()) / deviation;
+        margin > 6.0 || margin > self.rng.sample::<f64, _>(StandardNormal)
+    }
+
+    /// Draws whether a header is read. Another burst does it more harm than noise of that power,
+    /// and one as strong as it captures the receiver.
+    fn decodes(&mut self, opening: &Opening, heard: &Heard) -> bool {
+        if heard.over_header > 0.0 && heard.over_header >= power(heard.level_db) {
+            return false;
+        }
+        let others = heard.over_header * power(HEADER_CAPTURE_DB - HEADER_THRESHOLD_DB);
+        let sinr_db = loss::sinr_db(heard.level_db, heard.jamming + others);
+        let hazard = loss::hazard(opening.rate, sinr_db, opening.samples);
+        opening.seal.as_ref().map(|(key, _)| key) == self.spec.key.as_ref()
+            && (hazard == 0.0 || !self.happens(loss::chance(hazard)))
+            && !self.happens(heard.path.beacon_loss)
     }
 
     /// Makes the oscillator suffer `action` at `time`, if that is one of its faults.

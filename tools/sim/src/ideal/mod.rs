@@ -11,7 +11,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use self::oscillators::Coupling;
 pub use self::oscillators::Oscillators;
 pub use self::timers::{Law, Timers};
-use crate::measure::Meter;
+use crate::measure::{Addressees, Burst, Meter};
 use crate::scenario::{Action, Change, Scenario};
 
 struct Network<'a> {
@@ -135,7 +135,13 @@ impl<'a> Network<'a> {
                 if self.scenario.nodes[node].traffic == Traffic::None {
                     meter.signal(node, time_s);
                 } else {
-                    meter.data(node, time_s, &self.hearers[node]);
+                    meter.data(Burst {
+                        sender: node,
+                        time_s,
+                        to: Addressees::Several(self.hearers[node][..].into()),
+                        rate: None,
+                        payload: 0,
+                    });
                 }
             });
         }

@@ -15,7 +15,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use lampyr_dsp::channel::{Emission, Propagation};
+use lampyr_dsp::channel::Emission;
 use lampyr_mac::NodeId;
 use lampyr_node::engine::BurstKind;
 use rand::{Rng, SeedableRng};
@@ -25,7 +25,7 @@ use rayon::prelude::*;
 use self::recording::Recording;
 use self::station::{BLOCK, Fact, Station};
 use crate::excerpt::{Excerpt, Excerpter};
-use crate::measure::Meter;
+use crate::measure::{Burst, Meter};
 use crate::scenario::{Action, Scenario};
 
 /// The cost grows with the square of this; larger networks are for the event simulator.
@@ -45,8 +45,6 @@ pub(crate) fn run(
 struct World<'a> {
     scenario: &'a Scenario,
     stations: Vec<Station<'a>>,
-    /// For each node, one for each of its paths.
-    propagations: Vec<Vec<Propagation>>,
     losses: Xoshiro256PlusPlus,
 }
 
@@ -71,19 +69,9 @@ impl<'a> World<'a> {
         if let Some(node) = excerpt::best_receiver(scenario) {
             stations[node].excerpter = Some(excerpt::near_the_end(scenario, node));
         }
-        let propagations = (0..count)
-            .map(|node| {
-                scenario
-                    .paths_from(node)
-                    .iter()
-                    .map(hardware::propagation)
-                    .collect()
-            })
-            .collect();
         Ok(Self {
             scenario,
             stations,
-            propagations,
             losses: Xoshiro256PlusPlus::seed_from_u64(!scenario.seed),
         })
     }
@@ -128,12 +116,18 @@ impl<'a> World<'a> {
             Fact::Sent {
                 emission,
                 kind,
-                receivers,
+                data,
             } => {
                 let time_s = emission.start.as_secs()..emission.end().as_secs();
-                match kind {
-                    BurstKind::Data => meter.data(node, time_s, &receivers),
-                    _ => meter.signal(node, time_s),
+                match data {
+                    Some((to, rate)) => meter.data(Burst {
+                        sender: node,
+                        time_s,
+                        to,
+                        rate: Some(rate),
+                        payload: 0,
+                    }),
+                    None => meter.signal(node, time_s),
                 }
                 self.radiate(node, &emission, kind);
             }
@@ -149,7 +143,7 @@ impl<'a> World<'a> {
                     intact,
                     "a packet from node {from} reached node {id} altered, at {time_s:.3} s"
                 );
-                if let Some(sender) = self.sender(from, node) {
+                if let Some(sender) = self.sender(from, node, time_s) {
                     meter.delivered(sender, time_s, bytes);
                 }
             }
@@ -159,16 +153,10 @@ impl<'a> World<'a> {
     }
 
     /// The running node with address `from` that `receiver` can hear.
-    fn sender(&self, from: NodeId, receiver: usize) -> Option<usize> {
+    fn sender(&self, from: NodeId, receiver: usize, time_s: f64) -> Option<usize> {
         let scenario = self.scenario;
-        (0..scenario.nodes.len())
-            .filter(|&node| scenario.nodes[node].mac.id == from)
-            .filter(|&node| {
-                scenario
-                    .paths_from(node)
-                    .iter()
-                    .any(|path| path.to == receiver)
-            })
+        (scenario.addressed(from))
+            .filter(|&node| scenario.distance_m(node, receiver, time_s).is_some())
             .min_by_key(|&node| {
                 let foreign =
                     scenario.nodes[node].mac.network != scenario.nodes[receiver].mac.network;
@@ -179,14 +167,9 @@ impl<'a> World<'a> {
     fn radiate(&mut self, node: usize, emission: &Arc<Emission>, kind: BurstKind) {
         let time_s = emission.start.as_secs()..emission.end().as_secs();
         let mut bare_pulse = None;
-        for (path, propagation) in self
-            .scenario
-            .paths_from(node)
-            .iter()
-            .zip(&self.propagations[node])
-        {
+        for path in self.scenario.open_paths(node, time_s.start) {
             let receiver = &mut self.stations[path.to];
-            if !path.is_open(time_s.start) || !receiver.is_on_during(&time_s) {
+            if !receiver.is_on_during(&time_s) {
                 continue;
             }
             let heard = match kind {
@@ -202,7 +185,7 @@ impl<'a> World<'a> {
                 }
                 _ => emission,
             };
-            receiver.hear(heard, propagation);
+            receiver.hear(heard, &hardware::propagation(path));
         }
     }
 

@@ -8,6 +8,7 @@ use lampyr_dsp::Sample;
 use lampyr_dsp::channel::{
     Emission, FrontEnd, Mixer, Oscillator, OscillatorSpec, Propagation, TrueTime,
 };
+use lampyr_dsp::modem::Mcs;
 use lampyr_iq::record::{Annotation, Description, Writer};
 use lampyr_node::engine::{BurstKind, Observation};
 
@@ -77,7 +78,12 @@ impl Recording {
         }
     }
 
-    pub(super) fn add_sent(&mut self, emission: &Arc<Emission>, kind: BurstKind) {
+    pub(super) fn add_sent(
+        &mut self,
+        emission: &Arc<Emission>,
+        kind: BurstKind,
+        rate: Option<Mcs>,
+    ) {
         self.monitor.add(emission, &Propagation::new(0.0, 0.0));
         let label = match kind {
             BurstKind::Beacon => "beacon",
@@ -86,8 +92,9 @@ impl Recording {
             _ => "data",
         };
         let start = (emission.start.as_secs() * self.sample_rate).round() as i64;
-        self.radiated
-            .annotate(Annotation::new(start, emission.samples.len(), label));
+        let mut annotation = Annotation::new(start, emission.samples.len(), label);
+        annotation.rate = rate.map(Mcs::index);
+        self.radiated.annotate(annotation);
     }
 
     pub(super) fn write_radiated(&mut self, until_s: f64) -> Result<()> {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use lampyr_dsp::Sample;
 use lampyr_dsp::channel::{Emission, Mixer, Propagation, TrueTime};
+use lampyr_dsp::modem::Mcs;
 use lampyr_mac::link::BROADCAST;
 use lampyr_mac::secure::{Key, Keyring, Mode};
 use lampyr_mac::{Event, LocalTime, NetworkTime, NodeId, State};
@@ -16,6 +17,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::hardware;
 use super::recording::Recording;
 use crate::excerpt::{Excerpter, MarkKind};
+use crate::measure::Addressees;
 use crate::scenario::{Action, Change, Node, Scenario};
 
 /// Samples are rendered and received in blocks of this length, on its multiples.
@@ -26,7 +28,8 @@ pub(super) enum Fact {
     Sent {
         emission: Arc<Emission>,
         kind: BurstKind,
-        receivers: Vec<NodeId>,
+        /// For whom, and how fast, if it is data.
+        data: Option<(Addressees, Mcs)>,
     },
     Slot(Range<f64>),
     Packet {
@@ -222,9 +225,10 @@ impl<'a> Station<'a> {
 
     fn transmit(&mut self, engine: &mut Engine) {
         while let Some(burst) = engine.poll_burst() {
-            let (start, kind, to) = (burst.start, burst.kind, burst.to);
+            let (start, kind, to, rate) = (burst.start, burst.kind, burst.to, burst.rate);
             let mut emission = self.radio.emit(start, burst.samples.to_vec());
             let powered = self.cut.since(emission.start) * emission.sample_rate;
+            let whole = powered >= emission.samples.len() as f64;
             emission.samples.truncate(powered as usize);
             if emission.samples.is_empty() || self.is_skipped(start) {
                 self.slot_start_s = None;
@@ -245,19 +249,21 @@ impl<'a> Station<'a> {
                 }
                 _ => {}
             }
-            let receivers = match (kind, to) {
-                (BurstKind::Data, BROADCAST) => engine.mac().receivers().collect(),
-                (BurstKind::Data, _) => vec![to],
-                _ => Vec::new(),
-            };
+            let data = rate.filter(|_| whole).map(|rate| match to {
+                BROADCAST => (
+                    Addressees::Several(engine.mac().receivers().collect()),
+                    rate,
+                ),
+                _ => (Addressees::One(to), rate),
+            });
             let emission = Arc::new(emission);
             if let Some(recording) = &mut self.recording {
-                recording.add_sent(&emission, kind);
+                recording.add_sent(&emission, kind, rate);
             }
             self.facts.push(Fact::Sent {
                 emission,
                 kind,
-                receivers,
+                data,
             });
         }
     }

@@ -126,11 +126,7 @@ impl Clocks {
             return squares;
         };
         let one_network = self.spreads.len() == 1;
-        for path in scenario
-            .paths_from(node)
-            .iter()
-            .filter(|path| path.is_open(time_s))
-        {
+        for path in scenario.open_paths(node, time_s) {
             if let Some(other) = self.times[path.to]
                 && (one_network
                     || scenario.nodes[path.to].mac.network == scenario.nodes[node].mac.network)

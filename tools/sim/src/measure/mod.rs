@@ -3,24 +3,27 @@
 //! Nodes are named by their index in the scenario, and times are true seconds from the start.
 //! Memory does not grow with the length of the run.
 
+mod clashes;
 mod clocks;
-mod collisions;
+mod ledger;
 mod shares;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
-use lampyr_mac::{Event, LinkState, NeighborStatus, NetworkTime, NodeId, State, Status};
+use lampyr_mac::{Event, LinkState, NeighborStatus, NetworkTime, State, Status};
 
+use self::clashes::Clashes;
 use self::clocks::Clocks;
-use self::collisions::Collisions;
+pub(crate) use self::ledger::{Addressees, Burst, Fate};
+use self::ledger::{Harm, Ledger};
 use self::shares::{Radiated, Share};
 use crate::excerpt::Excerpt;
 use crate::outcome::{Collision, Neighbor, NodeOutcome, NodeSnapshot, Outcome, Snapshot, Warning};
 use crate::scenario::Scenario;
 
-/// A transmission may be reported this many frames after it starts.
+/// The ideal setting may report a transmission this many frames after it starts.
 const REPORT_DELAY: f64 = 2.0;
 /// Shares that held for fewer frames than this before the end have not shown that they settled.
 const SETTLED_FOR: u32 = 4;
@@ -39,7 +42,8 @@ pub struct Meter<'a> {
     probed: u32,
     shares: Vec<Share>,
     clocks: Clocks,
-    collisions: Collisions<'a>,
+    ledger: Ledger<'a>,
+    clashes: Clashes,
     delivered_bytes: Vec<u64>,
     steady_bytes: Vec<u64>,
     history_stride: u32,
@@ -62,7 +66,8 @@ impl<'a> Meter<'a> {
             scenario,
             probed: 0,
             shares: (0..count).map(|_| Share::default()).collect(),
-            collisions: Collisions::new(scenario),
+            ledger: Ledger::new(scenario),
+            clashes: Clashes::default(),
             delivered_bytes: vec![0; count],
             steady_bytes: vec![0; count],
             history_stride: scenario
@@ -72,7 +77,10 @@ impl<'a> Meter<'a> {
                 nodes: nodes.collect(),
                 settled_frame: None,
                 sync: clocks.agreement(),
+                data_bursts: 0,
+                weak_interference_losses: 0,
                 data_collisions: 0,
+                longest_clash_frames: 0,
                 last_collision_frame: None,
                 collisions: Vec::new(),
                 warnings: Vec::new(),
@@ -106,27 +114,33 @@ impl<'a> Meter<'a> {
 
     /// `node` radiates something other than data: a beacon, a hello or an END pulse.
     ///
-    /// Transmissions may be reported in any order, from any time before they start until two
-    /// frames after.
+    /// Transmissions may be reported in any order, at any time before they start. The ideal
+    /// setting has until two frames after.
     pub(crate) fn signal(&mut self, node: usize, time_s: Range<f64>) {
-        self.collisions.add(node, time_s, None);
+        self.ledger.add_signal(node, time_s);
     }
 
-    /// `node` radiates data for the nodes with these addresses.
-    pub(crate) fn data(&mut self, node: usize, time_s: Range<f64>, receivers: &[NodeId]) {
-        self.collisions.add(node, time_s, Some(receivers));
+    /// A node radiates a data burst.
+    pub(crate) fn data(&mut self, burst: Burst) {
+        if burst.time_s.start < self.scenario.duration_s() {
+            self.ledger.add_burst(burst);
+        } else {
+            self.signal(burst.sender, burst.time_s);
+        }
     }
 
     /// `node` loses power, and with it what it was reported to radiate from `time_s` on.
     pub(crate) fn power_off(&mut self, node: usize, time_s: f64) {
-        self.collisions.cut(node, time_s);
-        self.collisions.depart(node, time_s);
+        self.ledger.cut(node, time_s);
+        self.ledger.depart(node, time_s);
         self.clocks.times[node] = None;
     }
 
     /// Payload from `sender` reached its destination. A broadcast counts once.
     pub(crate) fn delivered(&mut self, sender: usize, time_s: f64, bytes: usize) {
         self.delivered_bytes[sender] += bytes as u64;
+        let first = &mut self.outcome.nodes[sender].first_packet_frame;
+        first.get_or_insert((time_s / self.scenario.frame_s) as u32);
         if (self.steady_from()..f64::from(self.scenario.frames))
             .contains(&(time_s / self.scenario.frame_s))
         {
@@ -137,7 +151,7 @@ impl<'a> Meter<'a> {
     /// The MAC of `node` raised an event.
     pub(crate) fn event(&mut self, node: usize, time_s: f64, event: Event) {
         if event == Event::State(State::Left) {
-            self.collisions.depart(node, time_s);
+            self.ledger.depart(node, time_s);
         }
         let warnings = &mut self.outcome.warnings;
         if event.is_warning() && warnings.len() < MAX_WARNINGS {
@@ -175,14 +189,16 @@ impl<'a> Meter<'a> {
     /// node that has left is passed over.
     pub(crate) fn probe(&mut self, mut clock: impl FnMut(usize) -> Option<NetworkTime>) {
         let (frame, time_s) = (self.probed, self.next_probe_s());
-        let clock = |node| clock(node).filter(|_| !self.collisions.is_absent(node, time_s));
+        let clock = |node| clock(node).filter(|_| !self.ledger.is_absent(node, time_s));
         self.clocks.read(
             self.scenario,
             time_s,
             f64::from(frame) >= self.steady_from(),
             clock,
         );
-        self.settle_collisions(time_s - REPORT_DELAY * self.scenario.frame_s);
+        let late = self.scenario.ideal.map_or(0.0, |_| REPORT_DELAY);
+        self.settle(time_s - late * self.scenario.frame_s);
+        self.clashes.forget(frame);
         self.probed += 1;
         if self
             .scenario
@@ -259,9 +275,8 @@ impl<'a> Meter<'a> {
             snr_db: neighbor.snr_db,
             distance_m: neighbor.distance_m,
             distance_error_m: neighbor.distance_error_m,
-            true_distance_m: (scenario.paths_from(node).iter())
-                .find(|path| scenario.nodes[path.to].mac.id == neighbor.id)
-                .map(|path| path.distance_m()),
+            true_distance_m: (scenario.addressed(neighbor.id))
+                .find_map(|other| scenario.distance_m(other, node, scenario.duration_s())),
         });
         self.final_state(node, status.state, status.demand);
         let outcome = &mut self.outcome.nodes[node];
@@ -276,7 +291,8 @@ impl<'a> Meter<'a> {
     }
 
     pub(crate) fn finish(mut self) -> Outcome {
-        self.settle_collisions(self.scenario.duration_s());
+        self.settle(f64::INFINITY);
+        self.outcome.longest_clash_frames = self.clashes.longest_frames;
         let frames = self.scenario.frames;
         let (steady_from, end) = (self.steady_from(), f64::from(frames));
         let last = self.snapshot();
@@ -309,16 +325,27 @@ impl<'a> Meter<'a> {
         f64::from(self.scenario.frames - self.scenario.frames.div_ceil(4))
     }
 
-    fn settle_collisions(&mut self, until_s: f64) {
+    /// Judges and counts the bursts that have arrived by `time_s`, and returns their fates. Each
+    /// probe does so too, so a simulator that wants the fates asks just before.
+    pub(crate) fn settle(&mut self, time_s: f64) -> Vec<Fate> {
+        let fates = self.ledger.settle(time_s);
         let (scenario, outcome) = (self.scenario, &mut self.outcome);
-        self.collisions.settle(until_s, |found| {
-            let frame = (found.time_s / scenario.frame_s) as u32;
+        outcome.data_bursts += fates.len() as u64;
+        for Fate { burst, reception } in &fates {
+            let Some(reception) = reception else { continue };
+            let frame = (burst.time_s.start / scenario.frame_s) as u32;
+            let ends = [burst.sender, reception.receiver];
+            outcome.weak_interference_losses += u64::from(reception.harm == Harm::Weak);
+            let Harm::Collision(interferer) = reception.harm else {
+                self.clashes.add(frame, ends, None);
+                continue;
+            };
+            self.clashes.add(frame, ends, Some(interferer));
             outcome.data_collisions += 1;
             outcome.last_collision_frame = outcome.last_collision_frame.max(Some(frame));
             if outcome.collisions.len() < MAX_LISTED_COLLISIONS {
                 let [sender, receiver, interferer] =
-                    [found.sender, found.receiver, found.interferer]
-                        .map(|node| scenario.nodes[node].id);
+                    [ends[0], ends[1], interferer].map(|node| scenario.nodes[node].id);
                 outcome.collisions.push(Collision {
                     frame,
                     sender,
@@ -326,7 +353,8 @@ impl<'a> Meter<'a> {
                     interferer,
                 });
             }
-        });
+        }
+        fates
     }
 }
 

@@ -1,5 +1,7 @@
 //! The meter, fed facts whose meaning is known.
 
+use lampyr_dsp::modem::Mcs;
+
 use super::*;
 
 /// Nodes 1, 2 and 3 in a line, a microsecond apart, for eight frames of a second.
@@ -8,15 +10,73 @@ fn line(more: &str) -> Scenario {
     Scenario::from_toml(&format!("{text}\n{more}")).unwrap()
 }
 
-/// The collisions when node 1 sends data to node 2 from 1 s to 1.5 s, and `also` happens.
-fn collisions(scenario: &Scenario, also: impl FnOnce(&mut Meter)) -> u64 {
+/// A burst at the rate with this index.
+fn burst(sender: usize, time_s: Range<f64>, to: u16, rate: usize) -> Burst {
+    Burst {
+        sender,
+        time_s,
+        to: Addressees::One(to),
+        rate: Some(Mcs::ALL[rate]),
+        payload: 0,
+    }
+}
+
+fn outcome(scenario: &Scenario, happens: impl FnOnce(&mut Meter)) -> Outcome {
     let mut meter = Meter::new(scenario);
-    meter.data(0, 1.0..1.5, &[2]);
-    also(&mut meter);
+    happens(&mut meter);
     while meter.next_probe_s().is_finite() {
         meter.probe(|_| None);
     }
-    meter.finish().data_collisions
+    meter.finish()
+}
+
+/// The collisions when node 1 sends data to node 2 from 1 s to 1.5 s, and `also` happens.
+fn collisions(scenario: &Scenario, also: impl FnOnce(&mut Meter)) -> u64 {
+    let happens = |meter: &mut Meter| {
+        meter.data(burst(0, 1.0..1.5, 2, 4));
+        also(meter);
+    };
+    outcome(scenario, happens).data_collisions
+}
+
+#[test]
+fn an_overlap_counts_only_where_it_does_harm_and_apart_if_it_is_under_the_noise() {
+    // The top rate needs 19.5 dB, and the lowest 0.5.
+    let counts = |wanted_db: f64, other_db: f64, rate: usize| {
+        let scenario = line(&format!(
+            "link = [{{ nodes = [1, 2], snr-db = {wanted_db:?} }}, {{ nodes = [2, 3], snr-db = {other_db:?} }}]"
+        ));
+        let outcome = outcome(&scenario, |meter| {
+            meter.data(burst(0, 1.0..1.008, 2, rate));
+            meter.signal(2, 0.9..1.1);
+        });
+        assert_eq!(outcome.data_bursts, 1);
+        (outcome.data_collisions, outcome.weak_interference_losses)
+    };
+    assert_eq!(counts(21.0, 0.0, 7), (1, 0));
+    assert_eq!(counts(21.0, 15.0, 0), (0, 0), "a slow burst bears it");
+    assert_eq!(counts(21.0, -8.0, 7), (0, 0), "it is harmless");
+    assert_eq!(counts(20.0, -1.0, 7), (0, 1), "it is under the noise");
+    assert_eq!(counts(15.0, 20.0, 7), (0, 0), "it was lost anyway");
+}
+
+#[test]
+fn a_clash_lasts_until_a_frame_spares_all_bursts_to_that_receiver() {
+    let longest = |sent: &[u32], hit: &[u32]| {
+        let outcome = outcome(&line(""), |meter| {
+            for frame in sent.iter().copied().map(f64::from) {
+                meter.data(burst(0, frame + 0.1..frame + 0.2, 2, 4));
+                meter.data(burst(0, frame + 0.2..frame + 0.3, 2, 4));
+            }
+            for frame in hit.iter().copied().map(f64::from) {
+                meter.signal(2, frame + 0.25..frame + 0.26);
+            }
+        });
+        outcome.longest_clash_frames
+    };
+    assert_eq!(longest(&[1, 2], &[]), 0);
+    assert_eq!(longest(&[0, 1, 2, 3, 4, 5], &[0, 2, 3, 4]), 3);
+    assert_eq!(longest(&[0, 3, 6], &[0, 3, 6]), 7);
 }
 
 #[test]
@@ -38,12 +98,12 @@ fn data_collides_only_where_it_is_meant_to_be_heard() {
         "the sender itself"
     );
     assert_eq!(
-        collisions(&scenario, |meter| meter.data(2, 1.2..1.3, &[2])),
+        collisions(&scenario, |meter| meter.data(burst(2, 1.2..1.3, 2, 4))),
         2,
         "both are lost"
     );
     assert_eq!(
-        collisions(&scenario, |meter| meter.data(2, 1.2..1.3, &[])),
+        collisions(&scenario, |meter| meter.data(burst(2, 1.2..1.3, 9, 4))),
         1,
         "only one was meant for it"
     );
@@ -92,7 +152,7 @@ fn a_node_that_is_off_or_has_left_is_no_receiver_until_it_is_back() {
         )),
         0
     );
-    assert_eq!(hidden_after(&line(""), |meter| meter.power_off(1, 1.4)), 1);
+    assert_eq!(hidden_after(&line(""), |meter| meter.power_off(1, 1.6)), 1);
     let back = line(
         "node = [{ id = 2, stop = '500ms' }]\nchange = [{ at = '1s', node = 2, power = 'on' }]",
     );
@@ -103,7 +163,7 @@ fn a_node_that_is_off_or_has_left_is_no_receiver_until_it_is_back() {
 fn a_hello_in_a_gap_of_the_data_is_no_collision() {
     let hello = |time: Range<f64>| {
         collisions(&line(""), |meter| {
-            meter.data(0, 1.51..1.7, &[2]);
+            meter.data(burst(0, 1.51..1.7, 2, 4));
             meter.signal(2, time);
         })
     };

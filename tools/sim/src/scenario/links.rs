@@ -1,15 +1,14 @@
 //! Makes the paths of a scenario from its topology, its defaults and its `[[link]]` tables.
 
-use std::collections::HashMap;
-use std::ops::Range;
+use std::collections::{BTreeMap, HashMap};
 
 use lampyr_dsp::channel::SPEED_OF_LIGHT;
 use lampyr_node::config::Interval;
 
-use super::Path;
 use super::fault::{Fault, require, within};
 use super::file::{File, LinkTable, Pair};
 use super::nodes::Roster;
+use super::paths::Path;
 use super::topology::{self, Layout};
 
 const DISTANCE_M: f64 = 100.0;
@@ -47,7 +46,8 @@ pub(super) fn resolve(
         .map_or(&[][..], |layout| &layout.links);
 
     let mut paths = Vec::new();
-    let mut listed: HashMap<(usize, usize), Vec<Range<f64>>> = HashMap::new();
+    // When each direction stops, by when it starts. The bits of these floats sort as they do.
+    let mut listed: HashMap<(usize, usize), BTreeMap<u64, f64>> = HashMap::new();
     for (number, table) in file.link.iter().enumerate() {
         let key = || format!("link[{number}].nodes");
         let Pair([a, b]) = table
@@ -67,14 +67,13 @@ pub(super) fn resolve(
             .take(if table.one_way == Some(true) { 1 } else { 2 })
         {
             let times = listed.entry((from, to)).or_default();
-            let apart = times
-                .iter()
-                .all(|time| time.end <= path.open_s.start || path.open_s.end <= time.start);
+            let before = times.range(..path.open_s.end.to_bits()).next_back();
+            let apart = before.is_none_or(|(_, &stop_s)| stop_s <= path.open_s.start);
             let reason = format_args!(
                 "nodes {a} and {b} are linked already; a link works both ways unless `one-way = true`"
             );
             require(apart, key, reason)?;
-            times.push(path.open_s.clone());
+            times.insert(path.open_s.start.to_bits(), path.open_s.end);
             paths.push(Path {
                 from,
                 to,
@@ -102,7 +101,7 @@ pub(super) fn resolve(
             }));
         }
     }
-    paths.sort_by_key(|path| (path.from, path.to));
+    paths.sort_by_key(|path| (path.from, path.to, path.open_s.start.to_bits()));
     Ok(paths)
 }
 

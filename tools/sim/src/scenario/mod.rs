@@ -5,6 +5,7 @@ mod fault;
 mod file;
 mod links;
 mod nodes;
+mod paths;
 mod radios;
 mod rules;
 #[cfg(test)]
@@ -12,17 +13,16 @@ mod tests;
 mod topology;
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use lampyr_dsp::channel::{OscillatorSpec, SPEED_OF_LIGHT};
+use lampyr_dsp::channel::OscillatorSpec;
 use lampyr_mac::{Conflicts, NodeId, link};
 use lampyr_node::config::{Demand, Document, FileError, NetworkConfig, Traffic};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::fault::Fault;
-pub(crate) use self::file::Echo;
 use self::file::Ideal;
+pub(crate) use self::paths::Path;
 use crate::graph::Graph;
 
 /// A scenario with every default filled in and every random choice made.
@@ -39,7 +39,7 @@ pub struct Scenario {
     pub seed: u64,
     #[doc(hidden)]
     pub nodes: Vec<Node>,
-    /// Each direction of each link, ordered by sender and then receiver.
+    /// Each direction of each link, ordered by sender, receiver and time.
     #[doc(hidden)]
     pub paths: Vec<Path>,
     /// In order of time. Every node is off until its first [`Action::PowerOn`].
@@ -53,6 +53,8 @@ pub struct Scenario {
     pub notes: Vec<String>,
     /// Where each node's paths begin in `paths`, and where the last node's end.
     first_path: Vec<usize>,
+    /// Each node's address on the air and its index, in order.
+    addresses: Vec<(NodeId, usize)>,
 }
 
 #[derive(Clone, Debug)]
@@ -75,24 +77,6 @@ pub struct Node {
     pub(crate) phase: Option<f64>,
     /// For the simulator to seed this node's MAC, oscillator and noise from.
     pub(crate) seed: u64,
-}
-
-/// One direction of a link.
-#[derive(Clone, Debug)]
-#[doc(hidden)]
-pub struct Path {
-    pub from: usize,
-    pub to: usize,
-    pub(crate) delay_s: f64,
-    pub snr_db: f64,
-    /// The chance that a beacon's header is lost. Its pulse still arrives.
-    pub(crate) beacon_loss: f64,
-    /// The chance that a data burst is lost.
-    pub(crate) data_loss: f64,
-    /// Later copies, beside the direct one.
-    pub(crate) multipath: Arc<[Echo]>,
-    /// The path carries the transmissions that start in this time.
-    pub(crate) open_s: Range<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -193,7 +177,10 @@ impl Source {
             paths.iter_mut().for_each(|path| path.delay_s = 0.0);
         }
         let changes = changes::resolve(file, &roster)?;
+        let mut addresses = Vec::from_iter(roster.nodes.iter().map(|node| node.mac.id).zip(0..));
+        addresses.sort_unstable();
         let mut scenario = Scenario {
+            addresses,
             notes: Vec::new(),
             network: network.clone(),
             frame_s: network.frame.seconds(),
@@ -275,6 +262,33 @@ impl Scenario {
     pub(crate) fn paths_from(&self, node: usize) -> &[Path] {
         &self.paths[self.first_path[node]..self.first_path[node + 1]]
     }
+
+    /// Those of them that are open at `time_s`.
+    pub(crate) fn open_paths(&self, node: usize, time_s: f64) -> impl Iterator<Item = &Path> {
+        paths::open(self.paths_from(node), time_s)
+    }
+
+    /// The path on which `to` hears what `from` starts to send at `time_s`.
+    pub(crate) fn path(&self, from: usize, to: usize, time_s: f64) -> Option<&Path> {
+        paths::open_to(self.paths_from(from), to, time_s)
+    }
+
+    /// The length at `time_s` of the path that was last open by then from `from` to `to`.
+    pub(crate) fn distance_m(&self, from: usize, to: usize, time_s: f64) -> Option<f64> {
+        paths::latest_to(self.paths_from(from), to, time_s).map(Path::distance_m)
+    }
+
+    /// The longest that any signal is ever on its way.
+    pub(crate) fn longest_delay_s(&self) -> f64 {
+        (self.paths.iter().map(|path| path.delay_s)).fold(0.0, f64::max)
+    }
+
+    /// The nodes with this address on the air. Only a fault makes them more than one.
+    pub(crate) fn addressed(&self, id: NodeId) -> impl Iterator<Item = usize> {
+        let first = self.addresses.partition_point(|&(other, _)| other < id);
+        (self.addresses[first..].iter())
+            .map_while(move |&(other, node)| (other == id).then_some(node))
+    }
 }
 
 impl Node {
@@ -293,15 +307,5 @@ impl Node {
             Some(name) => format!("{} {name}", self.id),
             None => self.id.to_string(),
         }
-    }
-}
-
-impl Path {
-    pub fn is_open(&self, time_s: f64) -> bool {
-        self.open_s.contains(&time_s)
-    }
-
-    pub fn distance_m(&self) -> f64 {
-        self.delay_s * SPEED_OF_LIGHT
     }
 }

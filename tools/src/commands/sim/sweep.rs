@@ -42,7 +42,11 @@ struct Run {
     nodes: Vec<NodeResult>,
     settled_frame: Option<u32>,
     sync: ClockAgreement,
+    data_bursts: u64,
+    weak_interference_losses: u64,
     data_collisions: u64,
+    longest_clash_frames: u32,
+    last_collision_frame: Option<u32>,
     /// The lowest ratio of a node's share to its fair share.
     fairness: Option<f64>,
     warnings: usize,
@@ -107,7 +111,11 @@ impl Run {
             nodes: nodes.collect(),
             settled_frame: outcome.settled_frame,
             sync: outcome.sync,
+            data_bursts: outcome.data_bursts,
+            weak_interference_losses: outcome.weak_interference_losses,
             data_collisions: outcome.data_collisions,
+            longest_clash_frames: outcome.longest_clash_frames,
+            last_collision_frame: outcome.last_collision_frame,
             fairness: predict::worst_served(scenario, outcome).map(|(ratio, _)| ratio),
             warnings: outcome.warnings.len(),
         }
