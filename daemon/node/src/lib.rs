@@ -6,4 +6,5 @@
 pub mod config;
 pub mod engine;
 pub mod radio;
+pub mod text;
 pub mod units;

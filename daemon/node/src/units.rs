@@ -17,22 +17,118 @@ const ONE: usize = 4;
 const SMALL: Range<usize> = 0..ONE + 1;
 const LARGE: Range<usize> = ONE..PREFIXES.len();
 
+/// What a number measures. A time holds the power of ten of its own unit, in seconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "files"), allow(dead_code))]
+pub(crate) enum Unit {
+    Plain,
+    /// Also samples a second.
+    Hertz,
+    Decibels,
+    Metres,
+    Ppm,
+    Time(i32),
+    Megabytes,
+    Degrees,
+}
+
+impl Unit {
+    /// The unit of a key in a file, which ends in it unless its name is enough.
+    #[cfg(feature = "files")]
+    pub(crate) fn of_key(key: &str) -> Option<Self> {
+        let last = key.rsplit('-').next()?;
+        Some(match last {
+            _ if key.contains("ppm") => Self::Ppm,
+            _ if key.contains("-per-") => Self::Plain,
+            _ if key == "tune-offset" => Self::Hertz,
+            "hz" | "frequency" | "rate" | "bandwidth" => Self::Hertz,
+            "db" | "gain" | "gains" => Self::Decibels,
+            "m" => Self::Metres,
+            "s" => Self::Time(0),
+            "ms" => Self::Time(-3),
+            "us" => Self::Time(-6),
+            "ns" => Self::Time(-9),
+            "mb" => Self::Megabytes,
+            "deg" => Self::Degrees,
+            _ => return None,
+        })
+    }
+
+    /// How such a number is written in a file.
+    #[cfg(feature = "files")]
+    pub(crate) fn expected(self) -> &'static str {
+        match self {
+            Self::Plain => "a number, such as 0.5",
+            Self::Hertz => r#"a number of hertz, such as 915e6, "915M", "915 MHz" or "2 MS/s""#,
+            Self::Decibels => r#"a number of decibels, such as 20 or "20 dB""#,
+            Self::Metres => r#"a number of metres, such as 300 or "1.5 km""#,
+            Self::Ppm => r#"a number, such as 2.5 or "2.5 ppm""#,
+            Self::Time(_) => r#"a number in the key's unit, or a time such as "3us""#,
+            Self::Megabytes => r#"a number of megabytes, such as 500 or "2 GB""#,
+            Self::Degrees => r#"a number of degrees, such as 90"#,
+        }
+    }
+
+    /// Reads a finite number that may have a sign, a prefix and this unit, in any case.
+    pub(crate) fn parse(self, text: &str) -> Option<f64> {
+        let text = text.trim().replace('−', "-").replace(['µ', 'μ'], "u");
+        let text = text.to_lowercase();
+        let is_numeric = |c: char| c.is_ascii_digit() || "+-._e".contains(c);
+        let (number, unit) = text.split_at(text.find(|c| !is_numeric(c)).unwrap_or(text.len()));
+        let mut number = number.replace('_', "");
+        let mut unit = unit.trim_start().to_owned();
+        // In "2M4" the prefix stands for the decimal point.
+        if self == Self::Hertz && unit.starts_with(['k', 'm', 'g']) {
+            let digits = unit[1..].bytes().take_while(u8::is_ascii_digit).count();
+            if digits > 0 {
+                number.push('.');
+                number.extend(unit.drain(1..=digits));
+            }
+        }
+        // Parsing the exponent with the digits rounds once, so 433.92M is exactly 433920000.
+        let (digits, exponent) = number.split_once('e').unwrap_or((&number, "0"));
+        let exponent = i32::from(exponent.parse::<i16>().ok()?) + self.power(&unit)?;
+        let value: f64 = format!("{digits}e{exponent}").parse().ok()?;
+        value.is_finite().then_some(value)
+    }
+
+    /// The power of ten that `suffix` stands for.
+    fn power(self, suffix: &str) -> Option<i32> {
+        let rates = ["hz", "sps", "s/s", "sa/s", "samples/s", "samp/s"];
+        let suffix = match self {
+            Self::Hertz => (rates.iter())
+                .filter_map(|unit| suffix.strip_suffix(unit))
+                .min_by_key(|prefix| prefix.len())
+                .unwrap_or(suffix)
+                .trim_end(),
+            _ => suffix,
+        };
+        Some(match (self, suffix) {
+            (_, "") | (Self::Decibels, "db") | (Self::Degrees, "deg" | "°") => 0,
+            (Self::Metres, "m") | (Self::Ppm, "ppm") | (Self::Megabytes, "m" | "mb") => 0,
+            (Self::Plain, "%") => -2,
+            (Self::Ppm, "ppb") | (Self::Megabytes, "k" | "kb") => -3,
+            (Self::Hertz, "k") | (Self::Metres, "km") | (Self::Megabytes, "g" | "gb") => 3,
+            (Self::Hertz, "m") | (Self::Megabytes, "t" | "tb") => 6,
+            (Self::Hertz, "g") => 9,
+            (Self::Time(own), "s" | "sec") => -own,
+            (Self::Time(own), "ms" | "msec") => -3 - own,
+            (Self::Time(own), "us" | "usec") => -6 - own,
+            (Self::Time(own), "ns" | "nsec") => -9 - own,
+            _ => return None,
+        })
+    }
+}
+
 /// Reads a positive number such as `2e6`, `2.4M`, `250ksps` or `433.92 MHz`, in any case.
 pub fn parse_si(text: &str) -> Result<f64, String> {
-    let lower = text.trim().to_ascii_lowercase();
-    let bare = ["hz", "sps", "s/s"]
-        .iter()
-        .find_map(|unit| lower.strip_suffix(unit));
-    let bare = bare.unwrap_or(&lower);
-    let scaled = PREFIXES[ONE + 1..].iter().find_map(|(factor, prefix)| {
-        // Parsing the exponent with the digits rounds once, so 433.92M is exactly 433920000.
-        let digits = bare.strip_suffix(&prefix.to_ascii_lowercase())?.trim();
-        Some(format!("{digits}e{}", factor.log10().round()))
-    });
-    match scaled.as_deref().unwrap_or(bare.trim()).parse::<f64>() {
-        Ok(value) if value.is_finite() && value > 0.0 => Ok(value),
-        _ => Err("write a positive number, such as 2e6, 2.4M or 250k".into()),
-    }
+    (Unit::Hertz.parse(text).filter(|&value| value > 0.0))
+        .ok_or_else(|| "write a positive number, such as 2e6, 2.4M or 250k".into())
+}
+
+/// Reads a number of decibels, such as `-3` or `20 dB`.
+pub fn parse_db(text: &str) -> Result<f64, String> {
+    (Unit::Decibels.parse(text)).ok_or_else(|| "write a number, such as 20 or 20dB".into())
 }
 
 /// The largest of some prefixes that `magnitude` reaches, or else the smallest.
@@ -96,10 +192,17 @@ mod tests {
             "2.4 MS/s",
             "2.4msps",
             " 0.0024GHz",
+            "2M4",
+            "2_400_000 Hz",
+            "2.4e3k",
+            "2.4\u{a0}MSa/s",
+            "2400 kSamples/s",
         ] {
             assert_eq!(parse_si(text), Ok(2.4e6), "{text}");
         }
-        for text in ["", "M", "0", "-2M", "nan", "inf", "2,4M", "fast"] {
+        for text in [
+            "", "M", "0", "-2M", "nan", "inf", "2,4M", "fast", "2.4M4", "2 4M", "2ms",
+        ] {
             assert!(parse_si(text).is_err(), "{text}");
         }
         assert_eq!(format_si(868_625_000.0, "Hz"), "868.625 MHz");

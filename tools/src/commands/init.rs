@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use lampyr_mac::NodeId;
+use lampyr_node::units::parse_si;
 use lampyrd::config::{Document, NodeConfig};
 
 /// Write a commented configuration for a radio.
@@ -18,8 +19,8 @@ pub(crate) struct Args {
     /// The node's id. Each node of a network needs its own.
     #[arg(long, default_value_t = 1)]
     id: NodeId,
-    /// The carrier in hertz, such as 915e6.
-    #[arg(long, value_name = "HZ")]
+    /// The carrier in hertz, such as 915e6 or 915M.
+    #[arg(long, value_name = "HZ", value_parser = parse_si)]
     frequency: Option<f64>,
     /// Write to this new file instead of standard output.
     #[arg(short, long, value_name = "FILE")]

@@ -7,6 +7,7 @@ mod suggest;
 use std::io::{self, Write};
 
 use anyhow::{bail, ensure};
+use lampyr_node::units::{parse_db, parse_si};
 use lampyrd::config::{Interval, NetworkConfig};
 use lampyrd::radio::RadioCounters;
 use lampyrd::radio::soapy::{self, DeviceInfo, PathInfo, SoapyConfig};
@@ -24,10 +25,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SOAPY_ARGS")]
     device: Option<String>,
     /// Samples a second [default: 2e6, on a HackRF 8e6].
-    #[arg(long, value_name = "HZ", requires = "device")]
+    #[arg(long, value_name = "HZ", value_parser = parse_si, requires = "device")]
     rate: Option<f64>,
     /// The carrier [default: 915e6, for listening only].
-    #[arg(long, value_name = "HZ", requires = "device")]
+    #[arg(long, value_name = "HZ", value_parser = parse_si, requires = "device")]
     frequency: Option<f64>,
     /// Prove timed transmit by sending a few pulses and listening for them.
     #[arg(long, requires = "frequency")]
@@ -36,16 +37,18 @@ pub(crate) struct Args {
     #[arg(
         long,
         value_name = "DB",
+        value_parser = parse_db,
         requires = "device",
-        allow_negative_numbers = true
+        allow_hyphen_values = true
     )]
     rx_gain: Option<f64>,
     /// The transmit gain [default: the driver's].
     #[arg(
         long,
         value_name = "DB",
+        value_parser = parse_db,
         requires = "transmit",
-        allow_negative_numbers = true
+        allow_hyphen_values = true
     )]
     tx_gain: Option<f64>,
     /// How long to listen.

@@ -3,6 +3,12 @@
 #[cfg(feature = "files")]
 mod document;
 mod network;
+#[cfg(feature = "files")]
+mod syntax;
+#[cfg(feature = "files")]
+mod tree;
+#[cfg(feature = "files")]
+mod typed;
 mod values;
 
 #[cfg(feature = "files")]

@@ -8,6 +8,8 @@ use lampyr_mac::{Airtime, Config};
 use serde::de::{self, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::units::Unit;
+
 const DEFAULT_SAMPLE_RATE: f64 = 2e6;
 
 /// The protocol's own defaults, so that they are stated once.
@@ -37,10 +39,22 @@ impl FromStr for Interval {
         let words: Vec<&str> = text.split_whitespace().collect();
         let split =
             (words.array_windows()).any(|[a, b]| a.ends_with(digit) && b.starts_with(digit));
-        match humantime::parse_duration(text.replace('μ', "µ").trim()) {
-            Ok(duration) if !split && !text.contains('M') => Ok(Self(duration)),
-            _ => Err(format!("{text:?} is not {}", Self::EXPECTED)),
-        }
+        // It wants a digit on both sides of a point, no exponent, and units in small letters.
+        let spelt_out = text.trim().replace('μ', "µ");
+        let spelt_out = match spelt_out.strip_prefix('.') {
+            Some(fraction) => format!("0.{fraction}"),
+            None => spelt_out,
+        };
+        let in_words = humantime::parse_duration(&spelt_out).ok();
+        let as_number = || {
+            let has_unit = text.trim_end().ends_with(char::is_alphabetic);
+            let seconds = Unit::Time(0).parse(text).filter(|_| has_unit)?;
+            Duration::try_from_secs_f64(seconds).ok()
+        };
+        (in_words.filter(|_| !split && !text.contains('M')))
+            .or_else(as_number)
+            .map(Self)
+            .ok_or_else(|| format!("\"{text:.60}\" is not {}", Self::EXPECTED))
     }
 }
 
@@ -64,6 +78,14 @@ impl<'de> Deserialize<'de> for Interval {
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str(Interval::EXPECTED)
+            }
+
+            /// No time is the same in every unit.
+            fn visit_i64<E: de::Error>(self, number: i64) -> Result<Interval, E> {
+                match number {
+                    0 => Ok(Interval::default()),
+                    _ => Err(E::invalid_type(Unexpected::Signed(number), &self)),
+                }
             }
 
             fn visit_str<E: de::Error>(self, text: &str) -> Result<Interval, E> {
