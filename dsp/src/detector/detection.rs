@@ -16,6 +16,14 @@ pub struct Detection {
     pub cfo: f64,
     /// Power of the pulse over all paths, over that of noise and interference in the full band.
     pub snr_db: f64,
+    /// Power of the pulse over all paths, in decibels over a sample of magnitude 1. Less
+    /// [`snr_db`](Self::snr_db), it is the power of the noise and interference under the pulse.
+    pub power_db: f64,
     /// Standard deviation of the time, in samples.
     pub timing_sigma: f64,
+    /// How far echoes may have moved the time, in samples. Averaging does not remove this error.
+    /// It is 0 if the pulse looks as it would over one path.
+    pub timing_bias: f64,
+    /// How many samples after that time the strongest path arrived.
+    pub strongest_delay: f64,
 }

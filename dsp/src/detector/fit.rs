@@ -86,7 +86,7 @@ impl Fitter {
         let Geometry { chirp, spread, .. } = self.geometry;
         let len = 2 * chirp;
         let origin = guess.start - spread as i64;
-        history.read_scaled(origin, &mut self.window);
+        let scale = history.read_scaled(origin, &mut self.window);
         let is_heard = |z: &Sample| *z != Sample::ZERO;
         self.heard =
             self.window.iter().position(is_heard)?..self.window.iter().rposition(is_heard)? + 1;
@@ -128,12 +128,16 @@ impl Fitter {
         let path = self.finder.first_arrival(template);
         let timing_noise = quality::timing_noise(&self.residual[pulse]).max(signal / MAX_SNR);
         let information = 2.0 * len as f32 * path.gain.norm_sqr() * template.bandwidth_sqr;
+        let gain_noise = timing_noise * colour / len as f32;
         let detection = Detection {
             kind: guess.kind,
             sample: origin + path.delay.floor() as i64,
             fraction: (path.delay - path.delay.floor()).min(1.0_f64.next_down()),
             cfo,
             snr_db: 10.0 * f64::from(signal / noise.max(signal / MAX_SNR)).log10(),
+            power_db: 10.0 * (f64::from(signal) / f64::from(scale).powi(2)).log10(),
+            timing_bias: self.finder.bias(path, template, gain_noise),
+            strongest_delay: (self.finder.strongest().delay - path.delay).max(0.0),
             timing_sigma: f64::from(
                 (timing_noise * colour / information).sqrt() / path.sharpness.min(1.0),
             ),

@@ -58,13 +58,15 @@ impl History {
     }
 
     /// Fills `out` from index `from` on, scaled to a peak near 1, with zeros where nothing is held.
-    pub(super) fn read_scaled(&self, from: i64, out: &mut [Sample]) {
+    /// Returns the scale.
+    pub(super) fn read_scaled(&self, from: i64, out: &mut [Sample]) -> f32 {
         out.fill(Sample::ZERO);
         let first = from.max(self.start);
         let end = (from + out.len() as i64).min(self.end());
-        if first < end {
-            let held = &self.storage[(first - self.start) as usize..(end - self.start) as usize];
-            kernels::copy_scaled(held, &mut out[(first - from) as usize..]);
+        if first >= end {
+            return 1.0;
         }
+        let held = &self.storage[(first - self.start) as usize..(end - self.start) as usize];
+        kernels::copy_scaled(held, &mut out[(first - from) as usize..])
     }
 }

@@ -40,6 +40,14 @@ const SETTLED_ALONE: f64 = 0.01;
 /// The least sharpness that a peak is taken to have.
 const FLATTEST: f32 = 0.05;
 
+/// A departure from one path's shape counts from this many times the power that noise gives it,
+const DEPARTURE_LEVEL: f32 = 12.0;
+/// and from this part of the path's power, which is about what a good resampler leaves.
+const LEAST_DEPARTURE: f32 = 1e-5;
+
+/// A path with this part of the strongest one's power (-20 dB) is no sidelobe of a radio's filter.
+const CREDIBLE: f32 = 0.01;
+
 const MAX_ROUNDS: usize = 12;
 
 const LANES: usize = 8;
@@ -70,6 +78,8 @@ pub(super) struct Template {
     pub(super) density: Vec<f32>,
     /// Mean square frequency, in radians per sample.
     pub(super) bandwidth_sqr: f32,
+    /// The variance of the square of the frequency.
+    square_variance: f32,
 }
 
 impl Template {
@@ -78,9 +88,13 @@ impl Template {
         transform.spectrum_of(pulse, &mut spectrum);
         let energy = kernels::energy(&spectrum);
         let density: Vec<_> = spectrum.iter().map(|z| z.norm_sqr() / energy).collect();
-        let moments = density.iter().zip(bin_frequencies(density.len()));
+        let moment = |order: i32| -> f32 {
+            let bins = density.iter().zip(bin_frequencies(density.len()));
+            bins.map(|(power, omega)| power * omega.powi(order)).sum()
+        };
         Self {
-            bandwidth_sqr: moments.map(|(power, omega)| power * omega * omega).sum(),
+            bandwidth_sqr: moment(2),
+            square_variance: moment(4) - moment(2).powi(2),
             spectrum,
             density,
         }
@@ -223,6 +237,39 @@ impl PathFinder {
             }
         }
         arrival
+    }
+
+    /// How far the true first path may lie from `arrival`, which [`Self::first_arrival`] just gave.
+    /// `noise` is the variance of a path's gain.
+    ///
+    /// Paths that merge tilt and bend the spectrum. The tilt is the imaginary part of their mean
+    /// delay, weighted by complex gain, and the bend is the variance of that delay. The real part,
+    /// which is the error, cannot be seen, but is of their size.
+    pub(super) fn bias(&mut self, arrival: Path, template: &Template, noise: f32) -> f64 {
+        self.set_phasors(arrival.delay);
+        let (mut tilt, mut bend) = (Sample::ZERO, Sample::ZERO);
+        for ((rest, phasor), omega) in self.rest.iter().zip(&self.phasors).zip(&self.omega) {
+            tilt += rest * phasor * omega;
+            bend += rest * phasor * (omega * omega - template.bandwidth_sqr);
+        }
+        let power = arrival.gain.norm_sqr().max(f32::MIN_POSITIVE);
+        let least = (DEPARTURE_LEVEL * noise).max(LEAST_DEPARTURE * power);
+        let [tilt, bend] = [
+            (tilt, template.bandwidth_sqr),
+            (bend, template.square_variance),
+        ]
+        .map(|(sum, norm)| (sum.norm_sqr() / norm, norm));
+        let merged = if tilt.0.max(bend.0) > least {
+            let [tilt, bend] = [tilt, bend].map(|(energy, norm)| (energy / (power * norm)).sqrt());
+            f64::from(tilt + (2.0 * bend).sqrt()).min(NEAR.end)
+        } else {
+            0.0
+        };
+        let credible = CREDIBLE * self.strongest().gain.norm_sqr();
+        let leads = (self.paths.iter())
+            .filter(|path| path.gain.norm_sqr() >= credible)
+            .map(|path| arrival.delay - path.delay);
+        merged + leads.fold(0.0, f64::max)
     }
 
     /// Writes the pulse as it arrives over all the paths.

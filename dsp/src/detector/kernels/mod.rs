@@ -135,8 +135,8 @@ pub(super) fn variance(samples: &[Sample]) -> f32 {
 }
 
 /// Copies finite samples, times the power of two that brings their peak near 1. That is exact, and
-/// keeps every square within the range of `f32`.
-pub(super) fn copy_scaled(samples: &[Sample], out: &mut [Sample]) {
+/// keeps every square within the range of `f32`. Returns that power of two.
+pub(super) fn copy_scaled(samples: &[Sample], out: &mut [Sample]) -> f32 {
     let exponent = |x: f32| (x.to_bits() >> 23) as u8;
     let peak = samples
         .iter()
@@ -146,6 +146,7 @@ pub(super) fn copy_scaled(samples: &[Sample], out: &mut [Sample]) {
     for (out, z) in out.iter_mut().zip(samples) {
         *out = z * gain;
     }
+    gain
 }
 
 #[cfg(test)]

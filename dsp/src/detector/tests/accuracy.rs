@@ -189,6 +189,31 @@ fn a_close_echo_moves_the_time_by_the_same_amount_for_every_pulse() {
 }
 
 #[test]
+fn the_stated_bias_covers_close_echoes_and_is_nil_without_them() {
+    let (mut covered, mut trials) = (0, 0);
+    for seed in 0..300 {
+        let mut scene = Scene::noisy(2000, seed);
+        let echo = (
+            scene.rng.random_range(0.2..2.0),
+            scene.rng.random_range(15.0..28.0),
+        );
+        let paths = [(0.0, 25.0), echo];
+        let paths = &paths[..1 + usize::from(seed % 3 > 0)];
+        add_paths(&mut scene, PulseKind::Start, 650.3, paths);
+        let pulse = scene.detect()[0];
+        if paths.len() == 1 {
+            assert!(pulse.timing_bias < 1e-3, "{pulse:?}");
+            assert!((pulse.power_db - 25.0).abs() < 0.1, "{pulse:?}");
+        } else {
+            let bound = pulse.timing_bias + 3.0 * pulse.timing_sigma;
+            covered += u32::from((time(&pulse) - 650.3).abs() <= bound);
+            trials += 1;
+        }
+    }
+    assert!(covered * 100 >= trials * 95, "{covered} of {trials}");
+}
+
+#[test]
 fn clipping_to_one_bit_keeps_the_time() {
     let mut scene = Scene::noisy(3000, 8);
     scene.add_pulse(PulseKind::End, 1000.4, 10.0, -0.03);
