@@ -10,5 +10,6 @@ pub mod radio;
 pub mod record;
 pub mod run;
 pub mod status;
+mod time;
 
 pub use lampyr_node::engine;

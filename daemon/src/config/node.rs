@@ -13,7 +13,9 @@ use crate::net::{CaptureConfig, InterfaceConfig, SecurityConfig, UdpConfig};
 use crate::radio::loopback::LoopbackConfig;
 use crate::radio::recording::RecordingConfig;
 use crate::radio::soapy::SoapyConfig;
+use crate::radio::zmq::ZmqConfig;
 use crate::record::RecordConfig;
+use crate::time::TimeConfig;
 
 /// The version of the file's format.
 const VERSION: u32 = 1;
@@ -42,6 +44,8 @@ pub enum RadioConfig {
     Loopback(LoopbackConfig),
     /// A capture.
     Recording(RecordingConfig),
+    /// Another program, over ZeroMQ.
+    Zmq(ZmqConfig),
 }
 
 /// The keys that [`NetworkConfig`] does not take.
@@ -66,6 +70,8 @@ pub(crate) struct OwnKeys {
     pub(crate) security: Option<SecurityConfig>,
     pub(crate) record: Option<RecordConfig>,
     #[serde(default)]
+    pub(crate) time: TimeConfig,
+    #[serde(default)]
     pub(crate) status: StatusConfig,
     pub(crate) metrics: Option<MetricsConfig>,
     #[serde(default)]
@@ -78,6 +84,7 @@ struct RadioTables {
     soapy: Option<SoapyConfig>,
     loopback: Option<LoopbackConfig>,
     recording: Option<RecordingConfig>,
+    zmq: Option<ZmqConfig>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -150,6 +157,8 @@ impl NodeConfig {
         }
         own.resolve_paths(document.path());
         let radio = own.take_radio(&document, &network)?;
+        let from_recording = matches!(radio, RadioConfig::Recording(_));
+        (own.time.check(from_recording)).map_err(in_table(&document, "time"))?;
         let config = Self {
             id,
             network,
@@ -177,6 +186,7 @@ impl NodeConfig {
         let lead = match &self.radio {
             RadioConfig::Soapy(soapy) => soapy.lead,
             RadioConfig::Loopback(loopback) => loopback.lead,
+            RadioConfig::Zmq(zmq) => zmq.lead,
             RadioConfig::Recording(_) => return engine,
         };
         engine.radio.lead = (lead.seconds() * self.network.sample_rate) as u32;
@@ -199,6 +209,7 @@ impl RadioConfig {
             Self::Soapy(_) => "soapy",
             Self::Loopback(_) => "loopback",
             Self::Recording(_) => "recording",
+            Self::Zmq(_) => "zmq",
         }
     }
 }
@@ -212,8 +223,10 @@ impl OwnKeys {
             self.security.as_mut().map(|table| &mut table.key_file),
             self.record.as_mut().map(|table| &mut table.path),
             self.status.socket.as_mut(),
+            self.time.chrony_socket.as_mut(),
         ];
-        for path in paths.into_iter().flatten() {
+        let sockets = self.radio.zmq.iter_mut().flat_map(ZmqConfig::paths);
+        for path in paths.into_iter().flatten().chain(sockets) {
             if let (Ok(rest), Some(home)) = (path.strip_prefix("~"), std::env::home_dir()) {
                 *path = home.join(rest);
             }
@@ -230,26 +243,31 @@ impl OwnKeys {
         network: &NetworkConfig,
     ) -> Result<RadioConfig, FileError> {
         let tables = std::mem::take(&mut self.radio);
-        match (tables.soapy, tables.loopback, tables.recording) {
-            (Some(mut soapy), None, None) => {
+        match (tables.soapy, tables.loopback, tables.recording, tables.zmq) {
+            (Some(mut soapy), None, None, None) => {
                 soapy.transmit &= !self.listen_only;
                 self.listen_only = !soapy.transmit;
                 soapy.resolve_paths(document.path());
                 (soapy.check(network)).map_err(in_table(document, "radio.soapy"))?;
                 Ok(RadioConfig::Soapy(Box::new(soapy)))
             }
-            (None, Some(loopback), None) => {
+            (None, Some(loopback), None, None) => {
                 (loopback.check()).map_err(in_table(document, "radio.loopback"))?;
                 Ok(RadioConfig::Loopback(loopback))
             }
-            (None, None, Some(recording)) => {
+            (None, None, None, Some(zmq)) => {
+                self.listen_only |= zmq.tx.is_none();
+                zmq.check().map_err(in_table(document, "radio.zmq"))?;
+                Ok(RadioConfig::Zmq(zmq))
+            }
+            (None, None, Some(recording), None) => {
                 self.listen_only = true;
                 Ok(RadioConfig::Recording(recording))
             }
             _ => Err(document.error(
                 "radio",
-                "needs exactly one of [radio.soapy], [radio.loopback] and [radio.recording]; \
-                 `lampyr init` writes an example",
+                "needs exactly one of [radio.soapy], [radio.loopback], [radio.zmq] and \
+                 [radio.recording]; `lampyr init` writes an example",
             )),
         }
     }

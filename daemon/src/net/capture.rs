@@ -1,4 +1,4 @@
-//! Writes packets as pcapng, stamped in network time.
+//! Writes packets as pcapng, stamped with dates or in network time.
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -28,6 +28,13 @@ const ETHERNET: u16 = 1;
 const RAW: u16 = 101;
 const USER0: u16 = 147;
 const USER1: u16 = 148;
+
+/// When a packet was seen.
+#[derive(Clone, Copy)]
+pub(super) enum Stamp {
+    Network(NetworkTime),
+    UnixNs(u64),
+}
 
 /// A pcapng stream with one capture interface for each kind of packet in it.
 /// Time zero is the start of the network's clock.
@@ -60,6 +67,16 @@ impl<W: Write> Capture<W> {
         to: NodeId,
         packet: &[u8],
     ) -> io::Result<()> {
+        self.write_at(Stamp::Network(time), from, to, packet)
+    }
+
+    pub(super) fn write_at(
+        &mut self,
+        stamp: Stamp,
+        from: NodeId,
+        to: NodeId,
+        packet: &[u8],
+    ) -> io::Result<()> {
         let (link_type, name, data) = match Payload::parse(packet) {
             Some(Payload::Ip(data)) => (RAW, "ip", data),
             Some(Payload::Ethernet(data)) => (ETHERNET, "ethernet", data),
@@ -71,7 +88,10 @@ impl<W: Write> Capture<W> {
             _ => format!("node {from} to node {to}"),
         };
         let interface = self.interface(link_type, name)?;
-        let stamp = self.frame * time.frame() + self.frame.mul_f64(time.phase());
+        let stamp = match stamp {
+            Stamp::Network(time) => self.frame * time.frame() + self.frame.mul_f64(time.phase()),
+            Stamp::UnixNs(nanos) => Duration::from_nanos(nanos),
+        };
         let stamp = u64::try_from(stamp.as_nanos())
             .map_err(|_| io::Error::other("the network's time is past what pcapng can hold"))?;
         let len = data.len() as u32;

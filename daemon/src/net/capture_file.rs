@@ -9,15 +9,16 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use crossbeam_channel::{Receiver, Sender};
+use lampyr_mac::NodeId;
 use lampyr_mac::link::MAX_PACKET;
-use lampyr_mac::{NetworkTime, NodeId};
 
+use super::capture::Stamp;
 use super::{Capture, CaptureConfig};
 
 const QUEUE_PACKETS: usize = 2048;
 const SECTION_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 
-type Record = (NetworkTime, NodeId, NodeId, Vec<u8>);
+type Record = (Stamp, NodeId, NodeId, Vec<u8>);
 
 pub(super) struct CaptureFile {
     queue: Sender<Record>,
@@ -48,13 +49,7 @@ impl CaptureFile {
     }
 
     /// Whether the packet was taken.
-    pub(super) fn record(
-        &self,
-        time: NetworkTime,
-        from: NodeId,
-        to: NodeId,
-        packet: &[u8],
-    ) -> bool {
+    pub(super) fn record(&self, time: Stamp, from: NodeId, to: NodeId, packet: &[u8]) -> bool {
         self.queue
             .try_send((time, from, to, packet.to_vec()))
             .is_ok()
@@ -108,7 +103,7 @@ fn write_all(
         if capture.get_ref().get_ref().metadata()?.len() >= limit {
             return Err(io::Error::other("the file has reached `capture.limit-mb`"));
         }
-        capture.write(time, from, to, &packet)?;
+        capture.write_at(time, from, to, &packet)?;
         // One write a packet keeps the file whole for readers, and if the daemon is killed.
         capture.flush()?;
     }

@@ -21,11 +21,12 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::time::{Duration, Instant};
 
-use lampyr_mac::link::MAX_PACKET;
+use lampyr_mac::link::{BROADCAST, MAX_PACKET};
 use lampyr_mac::{Event, NetworkTime, NodeId};
 use serde::{Deserialize, Serialize};
 
 pub use capture::Capture;
+use capture::Stamp;
 use capture_file::CaptureFile;
 pub use config::{CaptureConfig, InterfaceConfig, UdpConfig};
 use interface::Interface;
@@ -33,6 +34,8 @@ pub use keyfile::{SecurityConfig, generate_key, read_key};
 use payload::Payload;
 use refusal::Refusal;
 use udp::Port;
+
+use crate::time::Relation;
 
 /// The most packets taken from each source in one poll, so that a flood cannot stall the radio.
 const POLL_BUDGET: usize = 256;
@@ -67,12 +70,17 @@ struct Ledger {
     id: NodeId,
     counters: Counters,
     capture: Option<CaptureFile>,
+    dates: Option<Relation>,
 }
 
 impl Ledger {
     fn record(&mut self, time: Option<NetworkTime>, from: NodeId, to: NodeId, packet: &[u8]) {
         if let Some(capture) = &self.capture {
-            let taken = capture.record(time.unwrap_or_default(), from, to, packet);
+            let stamp = match time.zip(self.dates) {
+                Some((time, dates)) => Stamp::UnixNs(dates.unix_ns(time)),
+                None => Stamp::Network(time.unwrap_or_default()),
+            };
+            let taken = capture.record(stamp, from, to, packet);
             self.counters.capture_missed += u64::from(!taken);
         }
     }
@@ -122,6 +130,7 @@ impl Net {
                 id,
                 counters: Counters::default(),
                 capture: (capture.map(|config| CaptureFile::open(config, frame))).transpose()?,
+                dates: None,
             },
             // Longer than any packet, so that one which is cut short is still refused as too long.
             buffer: vec![0; MAX_PACKET + 2],
@@ -131,6 +140,16 @@ impl Net {
     /// If the process is root and has an interface, makes it the configured user for good.
     pub(crate) fn drop_privileges(&self) -> anyhow::Result<()> {
         self.user.as_ref().map_or(Ok(()), privileges::become_user)
+    }
+
+    /// Stamps captured packets with dates from now on, or with network time if there are none.
+    pub(crate) fn date_captures(&mut self, dates: Option<Relation>) {
+        self.ledger.dates = dates;
+    }
+
+    /// Adds a packet to the capture that the daemon itself broadcasts.
+    pub(crate) fn capture_broadcast(&mut self, time: Option<NetworkTime>, packet: &[u8]) {
+        self.ledger.record(time, self.ledger.id, BROADCAST, packet);
     }
 
     /// Follows neighbours as they come and go.
@@ -196,6 +215,7 @@ impl Net {
             return self.ledger.refuse(Refusal::Malformed);
         };
         let delivered = match payload {
+            Payload::Date => return,
             Payload::Datagram(data) => self.port.as_ref().map(|port| port.deliver(from, data)),
             _ => (self.interface.as_mut()).map(|interface| interface.deliver(from, &payload)),
         };

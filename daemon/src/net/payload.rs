@@ -3,6 +3,8 @@
 
 use std::net::IpAddr;
 
+use crate::time::PACKET_KIND as DATE;
+
 pub(super) const ETHERNET: u8 = 1;
 pub(super) const DATAGRAM: u8 = 2;
 const ANNOUNCE: u8 = 3;
@@ -17,6 +19,8 @@ pub(super) enum Payload<'a> {
     Announce(Vec<IpAddr>),
     /// Asks whoever has one of these addresses to announce itself.
     Query(Vec<IpAddr>),
+    /// For the timekeeper.
+    Date,
 }
 
 impl<'a> Payload<'a> {
@@ -26,6 +30,7 @@ impl<'a> Payload<'a> {
             (&DATAGRAM, data) => Some(Self::Datagram(data)),
             (&ANNOUNCE, list) => parse_addresses(list).map(Self::Announce),
             (&QUERY, list) => parse_addresses(list).map(Self::Query),
+            (&DATE, _) => Some(Self::Date),
             (0x40..=0x4f | 0x60..=0x6f, _) => Some(Self::Ip(packet)),
             _ => None,
         }

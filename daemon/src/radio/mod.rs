@@ -3,6 +3,7 @@
 pub mod loopback;
 pub mod recording;
 pub mod soapy;
+pub mod zmq;
 
 pub use lampyr_node::radio::{
     Capabilities, Radio, RadioCounters, RadioError, RadioGauges, Received, RingDepth,

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Receiver;
 use lampyr_dsp::Sample;
 use lampyr_mac::LocalTime;
+use lampyr_mac::link::BROADCAST;
 use lampyr_mac::secure::Keyring;
 use tracing::{info, warn};
 
@@ -17,6 +18,7 @@ use crate::net::Net;
 use crate::radio::{Radio, RadioError, Received};
 use crate::record::{Annotation, Recorder};
 use crate::status::{Report, Request};
+use crate::time::{HostTime, Timekeeper};
 
 /// About this much is received at a time. It adds to the transmit lead.
 const BLOCK_S: f64 = 0.001;
@@ -34,6 +36,7 @@ pub(super) struct Surroundings {
     pub(super) requests: Receiver<Request>,
     pub(super) reporter: Reporter,
     pub(super) supervisor: Supervisor,
+    pub(super) timekeeper: Timekeeper,
 }
 
 impl Surroundings {
@@ -137,6 +140,7 @@ impl<'a> Node<'a> {
     /// One turn of the loop. Returns false once the stream is over.
     fn step(&mut self) -> Result<bool, RadioError> {
         let received = self.around.radio.receive(&mut self.buffer)?;
+        self.around.timekeeper.saw(&received, HostTime::raw_s());
         let lead = self.around.radio.capabilities().lead;
         if std::mem::replace(&mut self.lead, lead) != lead {
             self.engine.set_lead(lead);
@@ -156,6 +160,7 @@ impl<'a> Node<'a> {
             _ => {}
         }
         self.hand_out()?;
+        self.keep_the_date();
         if now >= self.next_report
             && let Ok(request) = self.around.requests.try_recv()
         {
@@ -184,6 +189,7 @@ impl<'a> Node<'a> {
             observe::log(&observation);
             if let Observation::Event(event) = &observation {
                 around.net.handle_event(event);
+                around.timekeeper.saw_event(event);
                 around.reporter.saw_event(event, &self.engine);
             }
             if let Some(recorder) = &mut around.recorder
@@ -197,9 +203,22 @@ impl<'a> Node<'a> {
             around
                 .net
                 .deliver(time, packet.from, packet.to, &packet.bytes);
+            around.timekeeper.hear(&self.engine, &packet.bytes);
         }
         (around.reporter).keep_history(&self.engine, &*around.radio, &around.net);
         Ok(())
+    }
+
+    fn keep_the_date(&mut self) {
+        let around = &mut *self.around;
+        let packet = around.timekeeper.poll(&self.engine, HostTime::now);
+        around.net.date_captures(around.timekeeper.relation());
+        if let Some(packet) = packet {
+            let now = LocalTime::from_sample(self.engine.now());
+            (around.net).capture_broadcast(self.engine.network_time(now), &packet);
+            // The link counts what it refuses.
+            let _ = self.engine.send(BROADCAST, packet);
+        }
     }
 
     fn answer(&mut self, request: &Request) {
@@ -213,6 +232,12 @@ impl<'a> Node<'a> {
 
     fn report(&self) -> Report {
         let around = &*self.around;
-        (around.reporter).report(&self.engine, &*around.radio, &around.net)
+        let mut report = (around.reporter).report(&self.engine, &*around.radio, &around.net);
+        if let Some(pair) = &mut report.time {
+            let time = (self.engine).network_time(LocalTime::from_sample(pair.radio_sample));
+            pair.date = time.and_then(|time| around.timekeeper.date(time));
+            pair.chrony = around.timekeeper.feed();
+        }
+        report
     }
 }

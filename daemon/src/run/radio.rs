@@ -3,7 +3,7 @@
 use crate::config::{NodeConfig, RadioConfig};
 use crate::radio::loopback::{Loopback, Pace};
 use crate::radio::recording::RecordingRadio;
-use crate::radio::{Radio, soapy};
+use crate::radio::{Radio, soapy, zmq};
 use crate::status::RadioKind;
 
 /// A radio that has started to receive.
@@ -41,6 +41,12 @@ pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
                 patient: lock_step,
             }
         }
+        RadioConfig::Zmq(settings) => OpenRadio {
+            radio: zmq::open(settings, network)?,
+            kind: RadioKind::Zmq,
+            patient: true,
+            seed: None,
+        },
         RadioConfig::Recording(settings) => OpenRadio {
             radio: Box::new(RecordingRadio::open(settings, network)?),
             kind: RadioKind::Recording,

@@ -184,6 +184,7 @@ impl Reporter {
             rate_ppm: status.rate_ppm,
             locked: status.locked,
             host_unix_ns: host.unwrap_or_default().as_nanos() as u64,
+            ..TimePair::default()
         })
     }
 

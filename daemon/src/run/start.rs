@@ -21,6 +21,7 @@ use crate::net::Net;
 use crate::record::{Description, Recorder};
 use crate::status::server::serve;
 use crate::status::{self, Remote, SocketFiles};
+use crate::time::Timekeeper;
 
 pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Result<()> {
     let signals = Signals::catch().context("cannot catch signals")?;
@@ -44,6 +45,7 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
     let supervisor = Supervisor::start(signals, &config, remote, level)?;
     let radio = radio::open(&config)?;
     let recorder = start_recorder(&config, &radio)?;
+    let timekeeper = Timekeeper::new(&own.time, &config.network);
     net.drop_privileges()?;
 
     supervisor.announce_ready();
@@ -56,6 +58,7 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
         requests,
         reporter,
         supervisor,
+        timekeeper,
     };
     let version = env!("CARGO_PKG_VERSION");
     info!(node = config.id, radio = %radio.kind, version, "started");

@@ -123,6 +123,9 @@ fn samples(report: &Report, evidence: &Evidence) -> Finding {
                 "lock-step time waits for all `nodes` to start, and for any that is suspended"
             }
             RadioKind::Recording => "check the program that feeds the recording",
+            RadioKind::Zmq => {
+                "start the flowgraph and all of its nodes; restart it if one of them has restarted"
+            }
         };
         Fault(format!("none for {:.0} s", evidence.stalled_s), cure)
     } else if evidence.dead_input && report.radio == RadioKind::Soapy {
@@ -151,6 +154,10 @@ fn pulses(report: &Report, evidence: &Evidence) -> Finding {
         (0, RadioKind::Loopback) => {
             "start another node with the same `dir`, `frequency` and `pulse-length`, \
              and a link to this one"
+        }
+        (0, RadioKind::Zmq) => {
+            "check that the flowgraph leads another node's `tx` to this `rx`, above its noise, \
+             and that both have the same `pulse-length`"
         }
         (0, _) => {
             "start another node with the same `frequency`, `sample-rate` and `pulse-length` \

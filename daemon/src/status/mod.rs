@@ -13,6 +13,7 @@ mod socket;
 #[cfg(test)]
 mod tests;
 
+pub use crate::time::{Date, Dissent, Feed};
 pub use client::{Client, ClientError};
 pub use counters::Counters;
 pub(crate) use diagnosis::{Evidence, diagnose};

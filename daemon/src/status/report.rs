@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Counters;
 use crate::radio::RadioGauges;
+use crate::time::{Date, Feed};
 
 /// A daemon's state at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -85,6 +86,10 @@ pub struct TimePair {
     pub locked: bool,
     /// The host's Unix time when that sample reached the daemon, late by the radio's buffering.
     pub host_unix_ns: u64,
+    /// The same moment as a date, if a source of that has been heard of.
+    pub date: Option<Date>,
+    /// Whether chrony is being fed, on a node with `time.chrony-socket`.
+    pub chrony: Option<Feed>,
 }
 
 /// A part of the frame. It may run past the frame's end into the next.
@@ -175,6 +180,8 @@ words! {
         Loopback = "loopback",
         /// A capture.
         Recording = "recording",
+        /// Another program, over ZeroMQ.
+        Zmq = "zmq",
     }
 }
 

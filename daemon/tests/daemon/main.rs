@@ -3,6 +3,8 @@
 mod air;
 mod commands;
 mod control;
+mod date;
 mod network;
 mod process;
 mod soak;
+mod zmq;

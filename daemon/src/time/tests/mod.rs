@@ -1,0 +1,5 @@
+//! All in virtual time: the hosts' clocks are made up.
+
+mod fit;
+mod network;
+mod sources;
