@@ -13,6 +13,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#[cfg(test)]
+mod air_tests;
 mod events;
 mod excerpt;
 mod graph;
@@ -43,7 +45,7 @@ pub mod internal {
     pub use crate::graph::Graph;
     pub use crate::ideal::{Law, Oscillators, Timers};
     pub use crate::measure::Meter;
-    pub use crate::outcome::Snapshot;
+    pub use crate::outcome::{Ranging, Snapshot};
     pub use crate::scenario::{Action, Source};
 }
 

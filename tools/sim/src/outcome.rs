@@ -38,6 +38,10 @@ pub struct Outcome {
     #[serde(skip)]
     #[doc(hidden)]
     pub history: Vec<Snapshot>,
+    /// The ranges that one node measured, at the times of `history`, if the nodes have places.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub ranges: Vec<Ranging>,
     /// Some of what one node received, if the run had samples.
     #[serde(skip)]
     #[doc(hidden)]
@@ -89,7 +93,7 @@ pub struct Neighbor {
     pub distance_m: Option<f64>,
     /// Three standard deviations, as the node estimates them.
     pub distance_error_m: Option<f64>,
-    /// As the scenario sets it.
+    /// As it is at that time.
     pub true_distance_m: Option<f64>,
 }
 
@@ -131,6 +135,17 @@ pub struct Warning {
     pub node: NodeId,
     /// What a daemon would log.
     pub text: String,
+}
+
+/// One range that a node measured, beside the truth. Nodes are indexes in the scenario.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+#[doc(hidden)]
+pub struct Ranging {
+    pub time_s: f64,
+    pub nodes: [usize; 2],
+    pub measured_m: f64,
+    pub true_m: f64,
 }
 
 /// The network at one instant of one frame.

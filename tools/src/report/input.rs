@@ -1,7 +1,7 @@
 //! What a report is drawn from. A simulation and a replay both fill it in.
 
 use lampyr_mac::NodeId;
-pub(crate) use lampyr_sim::internal::{Excerpt, Mark, MarkKind};
+pub(crate) use lampyr_sim::internal::{Excerpt, Mark, MarkKind, Ranging};
 
 /// Everything on the page. Texts may hold anything, and lists may be of any length: the page
 /// escapes the first and thins the second.
@@ -16,6 +16,11 @@ pub(crate) struct Report {
     pub(crate) duration_s: f64,
     pub(crate) nodes: Vec<Node>,
     pub(crate) links: Vec<Link>,
+    /// For each node, metres east and north of its waypoints and then of its last place. Empty if
+    /// the nodes have no places.
+    pub(crate) routes: Vec<Vec<[f64; 2]>>,
+    /// What one node measured, in order of time.
+    pub(crate) ranges: Vec<Ranging>,
     /// How far apart the clocks were, which only a simulation knows. If empty,
     /// the nodes' clock offsets are drawn instead.
     pub(crate) clock_spread: Vec<ClockSpread>,

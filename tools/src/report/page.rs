@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::input::Report;
 use super::markup::{Text, put, shorten};
 use super::view::{Panel, View};
-use super::{air, chart, shares, slots, tables, topology, trends};
+use super::{air, chart, ranges, shares, slots, tables, topology, trends};
 
 /// How every report begins, by which an old one is known.
 pub(super) const OPENING: &str = r#"<!doctype html><html lang="en"><meta charset="utf-8"><meta name="generator" content="Lampyr "#;
@@ -40,6 +40,9 @@ pub(super) fn render(report: &Report) -> Result<String> {
         (3, trends::throughput(&view)),
         (3, shares::panel(&view)),
         (3, slots::last_frame(&view)),
+    ];
+    let ranges = ranges::panels(&view).into_iter().map(|panel| (3, panel));
+    let details = [
         (6, air::panel(&view)?),
         (6, tables::nodes(&view)),
         (6, tables::events(&view)),
@@ -52,7 +55,7 @@ pub(super) fn render(report: &Report) -> Result<String> {
             caption,
             body,
         },
-    ) in panels
+    ) in panels.into_iter().chain(ranges).chain(details)
     {
         put!(html, "<section class=\"w{width}\"><h2>{title}</h2>{body}");
         if !caption.is_empty() {

@@ -32,6 +32,8 @@ impl Report {
             duration_s: scenario.duration_s(),
             nodes: nodes(scenario, outcome),
             links: links(scenario),
+            routes: routes(scenario),
+            ranges: outcome.ranges.clone(),
             clock_spread: outcome
                 .history
                 .iter()
@@ -124,13 +126,25 @@ fn nodes(scenario: &Scenario, outcome: &Outcome) -> Vec<Node> {
 /// The links as they stand in the last frame.
 fn links(scenario: &Scenario) -> Vec<Link> {
     let end_s = scenario.duration_s() - scenario.frame_s;
-    let open = scenario.paths.iter().filter(|path| path.is_open(end_s));
-    open.map(|path| Link {
+    let links = scenario.links(end_s).map(|(path, reach)| Link {
         nodes: [path.from, path.to],
-        snr_db: Some(path.snr_db),
-        distance_m: Some(path.distance_m()),
-    })
-    .collect()
+        snr_db: Some(reach.snr_db),
+        distance_m: Some(reach.distance_m()),
+    });
+    links.collect()
+}
+
+/// Each node's way over the map, up to where it is in the last frame.
+fn routes(scenario: &Scenario) -> Vec<Vec<[f64; 2]>> {
+    let end_s = scenario.duration_s() - scenario.frame_s;
+    let routes = scenario.tracks().iter().map(|track| {
+        let passed = track.waypoints().iter().filter(|at| at.time_s < end_s);
+        let points = passed.copied().chain([track.at(end_s)]);
+        let mut route: Vec<_> = points.map(|at| [at.place[0], at.place[1]]).collect();
+        route.dedup();
+        route
+    });
+    routes.collect()
 }
 
 /// What the scenario did to the nodes after the start. In a large network, being switched on for

@@ -3,11 +3,11 @@
 use super::chart::Size;
 use super::input::Link;
 use super::layout::{bounds, lay_out};
+use super::map;
 use super::markup::{Text, put, shorten};
 use super::view::{Panel, View};
 use crate::text::units::{count, si};
 
-const TITLE: &str = "Topology";
 const SIZE: Size = Size::new(356.0, 320.0);
 const MAX_DRAWN_LINKS: usize = 8000;
 /// Up to this many links say their SNR and length when pointed at.
@@ -16,30 +16,50 @@ const MAX_DESCRIBED_LINKS: usize = 300;
 const MAX_DESCRIBED_NODES: usize = 2000;
 
 pub(super) fn panel(view: &View) -> Panel {
+    let routes = &view.report.routes;
+    let title = if routes.is_empty() { "Topology" } else { "Map" };
     if view.nodes().is_empty() {
-        return Panel::empty(TITLE, "No node was heard.");
+        return Panel::empty(title, "No node was heard.");
     }
-    let points = lay_out(&view.graph);
-    let [low, high] = bounds(points.iter().copied());
-    let margin = if view.names_all() { 80.0 } else { 16.0 };
+    // On the page, y grows downwards.
+    let north_up = |&[east, north]: &[f64; 2]| [east, -north];
+    let points = if routes.is_empty() {
+        lay_out(&view.graph)
+    } else {
+        let ends = routes.iter().filter_map(|route| route.last());
+        ends.map(north_up).collect()
+    };
+    let passed = routes.iter().flatten().map(north_up);
+    let [low, high] = bounds(points.iter().copied().chain(passed));
+    let margin = match (view.names_all(), routes.is_empty()) {
+        (true, true) => 80.0,
+        (false, true) => 16.0,
+        (_, false) => 56.0,
+    };
     let room = [SIZE.width - margin, SIZE.height - margin];
     let scale = [0, 1].map(|axis| room[axis] / (high[axis] - low[axis]).max(1e-3));
     let scale = scale[0].min(scale[1]).min(150.0);
-    let place = |node: usize| {
-        let from_middle = |axis: usize| points[node][axis] - (low[axis] + high[axis]) / 2.0;
+    let pixel = |point: [f64; 2]| {
+        let from_middle = |axis: usize| point[axis] - (low[axis] + high[axis]) / 2.0;
         (
             SIZE.width / 2.0 + scale * from_middle(0),
             SIZE.height / 2.0 + scale * from_middle(1),
         )
     };
+    let place = |node: usize| pixel(points[node]);
     let segment = |link: &Link| {
         let [(x0, y0), (x1, y1)] = link.nodes.map(place);
         format!("M{x0:.1} {y0:.1} {x1:.1} {y1:.1}")
     };
 
-    let mut svg = SIZE.open(TITLE);
-    let mut caption =
-        "Nodes that hear each other are linked. Places follow the links, not the map.".to_owned();
+    let mut svg = SIZE.open(title);
+    let mut caption = if routes.is_empty() {
+        "Nodes that hear each other are linked. Places follow the links, not the map.".to_owned()
+    } else {
+        svg += &map::scale_bar(SIZE, scale);
+        svg += &map::tracks(view, |point| pixel(north_up(point)));
+        map::caption(view)
+    };
     if view.links.len() <= MAX_DESCRIBED_LINKS {
         for link in &view.links {
             let strength = link.snr_db.map_or(0.5, |db| (db / 30.0).clamp(0.0, 1.0));
@@ -66,7 +86,9 @@ pub(super) fn panel(view: &View) -> Panel {
     }
 
     let nodes = view.nodes().len();
-    let radius = if view.names_all() {
+    let radius = if view.names_all() && !routes.is_empty() {
+        map::RADIUS
+    } else if view.names_all() {
         (0.45 * scale).min(300.0 / nodes as f64).clamp(5.0, 15.0)
     } else {
         (70.0 / (nodes as f64).sqrt()).clamp(1.0, 5.0)
@@ -92,7 +114,7 @@ pub(super) fn panel(view: &View) -> Panel {
         caption += " The coloured nodes are those that other figures show.";
     }
     Panel {
-        title: TITLE,
+        title,
         caption,
         body: svg + "</svg>",
     }

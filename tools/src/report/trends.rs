@@ -10,7 +10,7 @@ const MAX_THROUGHPUT_STEPS: usize = 100;
 /// Throughput is averaged over this many moments either way.
 const SMOOTHING_MOMENTS: usize = 3;
 
-fn time_axis(view: &View) -> Axis {
+pub(super) fn time_axis(view: &View) -> Axis {
     Axis::linear("")
         .unit("s")
         .range(0.0, view.report.duration_s)

@@ -8,6 +8,8 @@ use super::table::{MAX_ROWS, Table};
 use super::units::{count, nanoseconds, range_text, si};
 
 const PICTURE_CELLS: usize = 64;
+/// A link with this SNR should be up.
+const SOUND_DB: f64 = 8.0;
 
 /// What is being simulated, in one line.
 pub(crate) fn headline(scenario: &Scenario, level: Level) -> String {
@@ -141,16 +143,15 @@ pub(crate) fn write(
 /// Says which members ended the run without hearing a member that they have a link from.
 fn unheard_links(scenario: &Scenario, outcome: &Outcome) -> Option<String> {
     let is_member = |index: usize| outcome.nodes[index].state == "member";
-    let mut unheard = scenario.paths.iter().filter(|path| {
+    let links = scenario.links(0.99 * scenario.duration_s());
+    // Where nodes have places, some links are always at the edge of range, and that is no fault.
+    let sound = links.filter(|(_, reach)| scenario.tracks().is_empty() || reach.snr_db >= SOUND_DB);
+    let mut unheard = sound.map(|(path, _)| path).filter(|path| {
         let hears = outcome.nodes[path.to]
             .neighbors
             .iter()
             .any(|n| n.id == scenario.nodes[path.from].mac.id);
-        scenario.ideal.is_none()
-            && path.is_open(0.99 * scenario.duration_s())
-            && is_member(path.from)
-            && is_member(path.to)
-            && !hears
+        scenario.ideal.is_none() && is_member(path.from) && is_member(path.to) && !hears
     });
     let first = unheard.next()?;
     Some(format!(

@@ -118,8 +118,10 @@ impl<'a> Antenna<'a> {
 
     /// Notes a transmission that will come over `path`, or one of the antenna's own.
     pub(super) fn add(&mut self, transmission: &Rc<Transmission>, path: Option<&'a Path>) {
-        let (delay_s, level_db) =
-            path.map_or((0.0, f64::INFINITY), |path| (path.delay_s, path.snr_db));
+        let (delay_s, level_db) = path.map_or((0.0, f64::INFINITY), |path| {
+            let reach = self.scenario.reach(path, transmission.time.start);
+            (reach.delay_s, reach.snr_db)
+        });
         let audible = path.is_some() && level_db >= self.faintest_db;
         let over = |edge| match transmission.edge(edge) {
             Some(air) if audible => air.end + delay_s,
@@ -196,7 +198,8 @@ impl<'a> Antenna<'a> {
         if !path.is_open(sent.start) {
             path = self.scenario.path(path.from, path.to, sent.start)?;
         }
-        let (delay_s, level_db) = (path.delay_s, path.snr_db);
+        let reach = self.scenario.reach(path, sent.start);
+        let (delay_s, level_db) = (reach.delay_s, reach.snr_db);
         let over = |len_s: f64| {
             if sent.start + len_s > transmission.cut.get() {
                 return f64::INFINITY;

@@ -78,6 +78,16 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
                 }
                 *time = world.nodes[index].network_time(until);
             }
+            if let Some(index) = meter.ranger() {
+                world.listen(index, until, meter);
+                let now = world.nodes[index].local(until);
+                meter.ranges(
+                    world.nodes[index]
+                        .mac
+                        .iter()
+                        .flat_map(|mac| mac.neighbors(now)),
+                );
+            }
             world.deliver(until_s, meter);
             meter.probe(|index| times[index]);
         }

@@ -199,7 +199,9 @@ impl<'a> Node<'a> {
         let snr_db = |id| {
             let mut paths = scenario.addressed(id);
             let path = paths.find_map(|node| scenario.path(sender, node, lately_s));
-            path.map_or(f64::NEG_INFINITY, |path| path.snr_db)
+            path.map_or(f64::NEG_INFINITY, |path| {
+                scenario.reach(path, lately_s).snr_db
+            })
         };
         self.link.fill(spans, snr_db, |burst| {
             let time_s = at(burst.air.start)..at(burst.air.end);

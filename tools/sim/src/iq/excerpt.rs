@@ -12,13 +12,8 @@ const UNREAD_SAMPLES: f64 = 24_000.0;
 /// Of the nodes that run to the end, the first with the most links.
 pub(super) fn best_receiver(scenario: &Scenario) -> Option<usize> {
     let running = scenario.final_demands();
-    let links = |node: &usize| {
-        scenario
-            .paths
-            .iter()
-            .filter(|path| path.to == *node)
-            .count()
-    };
+    let hearing = scenario.hearing(scenario.duration_s() - scenario.frame_s);
+    let links = |node: &usize| hearing.neighbors(*node).len();
     (0..running.len())
         .rev()
         .filter(|&node| running[node].is_some())

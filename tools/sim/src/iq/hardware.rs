@@ -9,6 +9,8 @@ use crate::scenario::{Action, Change, Path, Scenario};
 
 /// A converter's range, in standard deviations of the strongest signal that it receives.
 const HEADROOM: f64 = 4.0;
+/// That signal is sought at this many times of the run.
+const GAIN_SAMPLES: u32 = 64;
 
 fn changes(scenario: &Scenario, node: usize) -> impl Iterator<Item = &Change> {
     scenario
@@ -82,8 +84,11 @@ fn front_end(scenario: &Scenario, node: usize) -> FrontEnd {
     let mut front_end = FrontEnd::new(scenario.network.carrier_hz());
     front_end.dc = Sample::new(0.8, -0.6) * dc as f32;
     front_end.converter = settings.adc_bits.map(|bits| {
+        let times_s = (0..=GAIN_SAMPLES)
+            .map(|n| scenario.duration_s() * f64::from(n) / f64::from(GAIN_SAMPLES));
         let strongest = (scenario.paths.iter().filter(|path| path.to == node))
-            .map(|path| 10f64.powf(path.snr_db / 10.0))
+            .flat_map(|path| times_s.clone().map(|time_s| scenario.reach(path, time_s)))
+            .map(|reach| 10f64.powf(reach.snr_db / 10.0))
             .fold(0.0, f64::max);
         let deviation = ((strongest + front_end.noise_power) / 2.0).sqrt();
         Converter::new(bits.into(), (HEADROOM * deviation + dc) as f32)
@@ -91,8 +96,12 @@ fn front_end(scenario: &Scenario, node: usize) -> FrontEnd {
     front_end
 }
 
-pub(super) fn propagation(path: &Path) -> Propagation {
-    let direct = Propagation::new(path.distance_m(), path.snr_db);
+/// `path` as a burst sent during `time_s` finds it. Its delay is exact at both ends of the burst.
+pub(super) fn propagation(scenario: &Scenario, path: &Path, time_s: &Range<f64>) -> Propagation {
+    let [first, last] = [time_s.start, time_s.end].map(|time_s| scenario.reach(path, time_s));
+    let range_rate = (last.distance_m() - first.distance_m()) / (time_s.end - time_s.start);
+    let direct = Propagation::new(first.distance_m(), (first.snr_db + last.snr_db) / 2.0)
+        .with_range_rate(range_rate);
     path.multipath.iter().fold(direct, |paths, echo| {
         paths.with_echo(
             echo.delay_ns * 1e-9,

@@ -105,6 +105,10 @@ impl<'a> World<'a> {
                 self.stations[node].facts = facts;
             }
             if now_s >= meter.next_probe_s() {
+                if let Some(node) = meter.ranger() {
+                    let snapshot = self.stations[node].snapshot();
+                    meter.ranges(snapshot.into_iter().flat_map(|snapshot| snapshot.neighbors));
+                }
                 meter.probe(|node| self.stations[node].network_time(now_s));
             }
         }
@@ -185,7 +189,7 @@ impl<'a> World<'a> {
                 }
                 _ => emission,
             };
-            receiver.hear(heard, &hardware::propagation(path));
+            receiver.hear(heard, &hardware::propagation(self.scenario, path, &time_s));
         }
     }
 

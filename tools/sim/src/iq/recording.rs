@@ -89,7 +89,8 @@ impl Recording {
             BurstKind::Beacon => "beacon",
             BurstKind::Hello => "hello",
             BurstKind::End => "END",
-            _ => "data",
+            BurstKind::Data => "data",
+            _ => return,
         };
         let start = (emission.start.as_secs() * self.sample_rate).round() as i64;
         let mut annotation = Annotation::new(start, emission.samples.len(), label);

@@ -126,7 +126,7 @@ impl Clocks {
             return squares;
         };
         let one_network = self.spreads.len() == 1;
-        for path in scenario.open_paths(node, time_s) {
+        for (path, _) in scenario.links_from(node, time_s) {
             if let Some(other) = self.times[path.to]
                 && (one_network
                     || scenario.nodes[path.to].mac.network == scenario.nodes[node].mac.network)

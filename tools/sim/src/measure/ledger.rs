@@ -196,7 +196,8 @@ impl<'a> Ledger<'a> {
     }
 
     fn receive(&self, burst: &Burst, path: &Path, overlaps: &mut Vec<Overlap>) -> Reception {
-        let time_s = delayed(&burst.time_s, path.delay_s);
+        let reach = self.scenario.reach(path, burst.time_s.start);
+        let time_s = delayed(&burst.time_s, reach.delay_s);
         self.find_overlaps(path, &time_s, overlaps);
         let strongest = overlaps.iter().max_by(|a, b| a.power.total_cmp(&b.power));
         let mut reception = Reception {
@@ -209,7 +210,7 @@ impl<'a> Ledger<'a> {
             reception.harm = strongest.map_or(Harm::None, |other| Harm::Collision(other.sender));
             return reception;
         };
-        let (level_db, jamming) = (path.snr_db, self.jamming(path.to, &time_s));
+        let (level_db, jamming) = (reach.snr_db, self.jamming(path.to, &time_s));
         let sample_rate = self.scenario.network.sample_rate;
         let (mut hazard, mut worst_db) = (0.0, level_db);
         let len_s = time_s.end - time_s.start;
@@ -220,7 +221,7 @@ impl<'a> Ledger<'a> {
             worst_db = worst_db.min(sinr_db);
         });
         reception.loss = 1.0 - (1.0 - loss::chance(hazard)) * (1.0 - path.data_loss);
-        reception.shortfall_db = path.snr_db - worst_db;
+        reception.shortfall_db = reach.snr_db - worst_db;
         if loss::is_decodable(alone) && !loss::is_decodable(hazard) {
             reception.harm = (strongest.filter(|other| other.power >= 1.0))
                 .map_or(Harm::Weak, |other| Harm::Collision(other.sender));
@@ -245,13 +246,14 @@ impl<'a> Ledger<'a> {
             for span in &self.radios[sender].spans {
                 if let Some(near) = overlap(span, &sent_s)
                     && let Some(path) = scenario.path(sender, wanted.to, near.start)
-                    && let Some(time_s) = overlap(&delayed(span, path.delay_s), time_s)
+                    && let reach = scenario.reach(path, near.start)
+                    && let Some(time_s) = overlap(&delayed(span, reach.delay_s), time_s)
                     && self.interfere(sender, wanted.from, near.start)
                 {
                     overlaps.push(Overlap {
                         sender,
                         time_s,
-                        power: power(path.snr_db),
+                        power: power(reach.snr_db),
                     });
                 }
             }
@@ -260,7 +262,7 @@ impl<'a> Ledger<'a> {
 
     /// Under `heard` the links are the conflict graph, so only linked nodes interfere.
     fn interfere(&self, a: usize, b: usize, time_s: f64) -> bool {
-        let reaches = |from, to| self.scenario.path(from, to, time_s).is_some();
+        let reaches = |from, to| self.scenario.link(from, to, time_s).is_some();
         self.scenario.network.schedule.conflicts != Conflicts::Heard
             || reaches(a, b)
             || reaches(b, a)

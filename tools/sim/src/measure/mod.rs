@@ -20,7 +20,9 @@ pub(crate) use self::ledger::{Addressees, Burst, Fate};
 use self::ledger::{Harm, Ledger};
 use self::shares::{Radiated, Share};
 use crate::excerpt::Excerpt;
-use crate::outcome::{Collision, Neighbor, NodeOutcome, NodeSnapshot, Outcome, Snapshot, Warning};
+use crate::outcome::{
+    Collision, Neighbor, NodeOutcome, NodeSnapshot, Outcome, Ranging, Snapshot, Warning,
+};
 use crate::scenario::Scenario;
 
 /// The ideal setting may report a transmission this many frames after it starts.
@@ -47,6 +49,8 @@ pub struct Meter<'a> {
     delivered_bytes: Vec<u64>,
     steady_bytes: Vec<u64>,
     history_stride: u32,
+    /// The node whose ranges are followed: the first of those that go furthest.
+    ranger: Option<usize>,
     outcome: Outcome,
     watcher: Option<Watcher<'a>>,
 }
@@ -73,6 +77,9 @@ impl<'a> Meter<'a> {
             history_stride: scenario
                 .frames
                 .div_ceil((HISTORY.1 / count.max(1)).clamp(1, HISTORY.0) as u32),
+            ranger: (scenario.tracks().iter().enumerate().rev())
+                .max_by_key(|(_, track)| track.at(scenario.duration_s()).travelled_m.round() as u64)
+                .map(|(node, _)| node),
             outcome: Outcome {
                 nodes: nodes.collect(),
                 settled_frame: None,
@@ -87,6 +94,7 @@ impl<'a> Meter<'a> {
                 frames: scenario.frames,
                 seed: scenario.seed,
                 history: Vec::new(),
+                ranges: Vec::new(),
                 excerpt: None,
             },
             clocks,
@@ -200,18 +208,36 @@ impl<'a> Meter<'a> {
         self.settle(time_s - late * self.scenario.frame_s);
         self.clashes.forget(frame);
         self.probed += 1;
-        if self
-            .scenario
-            .frames
-            .saturating_sub(self.probed)
-            .is_multiple_of(self.history_stride)
-        {
+        if self.is_history(frame) {
             self.outcome.history.push(self.snapshot());
         }
         if let Some(mut watcher) = self.watcher.take() {
             watcher(self);
             self.watcher = Some(watcher);
         }
+    }
+
+    fn is_history(&self, frame: u32) -> bool {
+        (self.scenario.frames.saturating_sub(frame + 1)).is_multiple_of(self.history_stride)
+    }
+
+    /// The node whose neighbours [`ranges`](Self::ranges) wants before the next probe, if any.
+    pub(crate) fn ranger(&self) -> Option<usize> {
+        self.ranger.filter(|_| self.is_history(self.probed))
+    }
+
+    pub(crate) fn ranges(&mut self, neighbors: impl IntoIterator<Item = NeighborStatus>) {
+        let (scenario, ranger, time_s) = (self.scenario, self.ranger, self.next_probe_s());
+        let ranges = neighbors.into_iter().filter_map(|neighbor| {
+            let nodes = [ranger?, scenario.addressed(neighbor.id).next()?];
+            Some(Ranging {
+                time_s,
+                nodes,
+                measured_m: neighbor.distance_m?,
+                true_m: scenario.distance_m(nodes[1], nodes[0], time_s)?,
+            })
+        });
+        self.outcome.ranges.extend(ranges);
     }
 
     /// The network as it stood at the last probe.

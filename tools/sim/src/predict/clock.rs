@@ -22,23 +22,10 @@ pub struct Head {
 /// `time_s`. `None` unless those links connect them all.
 pub(super) fn heads(scenario: &Scenario, running: &[usize], time_s: f64) -> Option<[Head; 2]> {
     let mut links = vec![Vec::new(); scenario.nodes.len()];
-    let delay_s = |from: usize, to: usize| {
-        let paths = scenario.paths_from(from);
-        let to_there = paths[paths.partition_point(|path| path.to < to)..]
-            .iter()
-            .take_while(|path| path.to == to);
-        to_there
-            .filter(|path| path.is_open(time_s))
-            .map(|path| path.delay_s)
-            .next()
-    };
-    for path in scenario
-        .paths
-        .iter()
-        .filter(|path| path.is_open(time_s) && running.binary_search(&path.to).is_ok())
-    {
-        links[path.from]
-            .extend(delay_s(path.to, path.from).map(|back_s| (path.to, path.delay_s.max(back_s))));
+    let linked = scenario.links(time_s);
+    for (path, there) in linked.filter(|(path, _)| running.binary_search(&path.to).is_ok()) {
+        let back = scenario.link(path.to, path.from, time_s);
+        links[path.from].extend(back.map(|back| (path.to, there.delay_s.max(back.delay_s))));
     }
 
     // Each search bounds every node's reach by the triangle inequality, so few searches are needed.

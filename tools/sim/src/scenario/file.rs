@@ -4,6 +4,7 @@ use lampyr_mac::NodeId;
 use lampyr_node::config::{Demand, Interval, Traffic};
 use serde::{Deserialize, Deserializer, de};
 
+use super::field::Field;
 use super::topology::Topology;
 
 pub(super) const VERSION: u32 = 1;
@@ -16,6 +17,7 @@ pub(super) struct File {
     pub(super) seed: u64,
     pub(super) ideal: Option<Ideal>,
     pub(super) topology: Option<Topology>,
+    pub(super) field: Option<Field>,
     pub(super) node_defaults: NodeTable,
     pub(super) link_defaults: LinkTable,
     pub(super) node: Vec<NodeTable>,
@@ -32,6 +34,7 @@ impl Default for File {
             seed: 1,
             ideal: None,
             topology: None,
+            field: None,
             node_defaults: NodeTable::default(),
             link_defaults: LinkTable::default(),
             node: Vec::new(),
@@ -84,6 +87,15 @@ pub(super) struct NodeTable {
     pub(super) clock_random_walk: Option<f64>,
     pub(super) dc_db: Option<f64>,
     pub(super) adc_bits: Option<u8>,
+    pub(super) position_m: Option<Vec<f64>>,
+    pub(super) route: Option<Vec<RouteTable>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct RouteTable {
+    pub(super) at: Interval,
+    pub(super) position_m: Vec<f64>,
 }
 
 #[derive(Default, Deserialize)]

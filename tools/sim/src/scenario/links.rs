@@ -7,6 +7,7 @@ use lampyr_node::config::Interval;
 
 use super::fault::{Fault, require, within};
 use super::file::{File, LinkTable, Pair};
+use super::ground::Ground;
 use super::nodes::Roster;
 use super::paths::Path;
 use super::topology::{self, Layout};
@@ -19,6 +20,7 @@ pub(super) fn resolve(
     file: &File,
     layout: Option<&Layout>,
     roster: &Roster,
+    ground: &Ground,
 ) -> Result<Vec<Path>, Fault> {
     let defaults = &file.link_defaults;
     check(defaults, "link-defaults")?;
@@ -32,7 +34,20 @@ pub(super) fn resolve(
             "belongs to one link; move it to a [[link]]",
         )?;
     }
-    let all_hear_all = (layout.is_none() && file.link.is_empty())
+    let (placed, in_field) = (!ground.tracks.is_empty(), ground.field.is_some());
+    for (overruled, name) in [
+        (placed && defaults.distance_m.is_some(), "distance-m"),
+        (in_field && defaults.snr_db.is_some(), "snr-db"),
+    ] {
+        let reason = "follows from the nodes' places; remove it, or set it in a [[link]]";
+        require(!overruled, || format!("link-defaults.{name}"), reason)?;
+    }
+    let template = |own: &LinkTable| Path {
+        delay_follows: placed && own.distance_m.is_none(),
+        snr_follows: in_field && own.snr_db.is_none(),
+        ..template(own, defaults)
+    };
+    let all_hear_all = (in_field || (layout.is_none() && file.link.is_empty()))
         .then(|| topology::clique(roster.nodes.len()))
         .transpose()
         .map_err(|reason| {
@@ -41,8 +56,9 @@ pub(super) fn resolve(
                 format!("with no [[link]] all hear all; {reason}"),
             )
         })?;
-    let laid_out = layout
-        .or(all_hear_all.as_ref())
+    let laid_out = all_hear_all
+        .as_ref()
+        .or(layout)
         .map_or(&[][..], |layout| &layout.links);
 
     let mut paths = Vec::new();
@@ -56,7 +72,7 @@ pub(super) fn resolve(
         require(a != b, key, "a link needs two different nodes")?;
         check(table, &format!("link[{number}]"))?;
         let ends = (roster.index_of(a, key)?, roster.index_of(b, key)?);
-        let path = template(table, defaults);
+        let path = template(table);
         require(
             !path.open_s.is_empty(),
             || format!("link[{number}].stop"),
@@ -83,7 +99,7 @@ pub(super) fn resolve(
     }
 
     // A listed link takes the place of the topology's, in both directions.
-    let plain = template(defaults, defaults);
+    let plain = template(defaults);
     require(
         !plain.open_s.is_empty(),
         || "link-defaults.stop".into(),
@@ -101,7 +117,8 @@ pub(super) fn resolve(
             }));
         }
     }
-    paths.sort_by_key(|path| (path.from, path.to, path.open_s.start.to_bits()));
+    paths.iter_mut().for_each(|path| ground.lay(path));
+    paths.sort_unstable_by_key(|path| (path.from, path.to, path.open_s.start.to_bits()));
     Ok(paths)
 }
 
@@ -119,6 +136,9 @@ fn template(own: &LinkTable, defaults: &LinkTable) -> Path {
         to: 0,
         delay_s: own.distance_m.or(defaults.distance_m).unwrap_or(DISTANCE_M) / SPEED_OF_LIGHT,
         snr_db: own.snr_db.or(defaults.snr_db).unwrap_or(SNR_DB),
+        delay_follows: false,
+        snr_follows: false,
+        moves: false,
         beacon_loss: loss(|table| table.beacon_loss),
         data_loss: loss(|table| table.data_loss),
         multipath: own

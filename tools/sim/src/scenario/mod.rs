@@ -2,15 +2,21 @@
 
 mod changes;
 mod fault;
+mod field;
+#[cfg(test)]
+mod field_tests;
 mod file;
+mod ground;
 mod links;
 mod nodes;
 mod paths;
+mod places;
 mod radios;
 mod rules;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod track;
 
 use std::ops::Range;
 
@@ -22,7 +28,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::fault::Fault;
 use self::file::Ideal;
-pub(crate) use self::paths::Path;
+use self::ground::Ground;
+pub(crate) use self::paths::{Path, Reach};
+use self::topology::Topology;
+pub(crate) use self::track::Track;
 use crate::graph::Graph;
 
 /// A scenario with every default filled in and every random choice made.
@@ -55,6 +64,9 @@ pub struct Scenario {
     first_path: Vec<usize>,
     /// Each node's address on the air and its index, in order.
     addresses: Vec<(NodeId, usize)>,
+    ground: Ground,
+    /// The longest delay over which a header may ever be read.
+    longest_link_s: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -126,6 +138,9 @@ impl Source {
         if network.sync.alpha < 0.0 {
             file.ideal.get_or_insert_default();
         }
+        if file.topology.as_ref().is_some_and(Topology::needs_field) {
+            file.field.get_or_insert_default();
+        }
         Ok(Self {
             document,
             network,
@@ -161,10 +176,11 @@ impl Source {
         let (file, network) = (&self.file, &self.network);
         rules::check_run(file, network)?;
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let duration_s = f64::from(file.frames) * network.frame.seconds();
         let layout = file
             .topology
             .as_ref()
-            .map(|topology| topology.lay_out(&mut rng))
+            .map(|topology| topology.lay_out(duration_s, &mut rng))
             .transpose()?;
         let roster = nodes::resolve(
             file,
@@ -172,7 +188,15 @@ impl Source {
             layout.as_ref().map_or(0, |layout| layout.nodes),
             &mut rng,
         )?;
-        let mut paths = links::resolve(file, layout.as_ref(), &roster)?;
+        let ground = Ground {
+            tracks: places::resolve(file, layout.as_ref(), &roster)?,
+            field: file.field,
+            seed,
+        };
+        let mut paths = links::resolve(file, layout.as_ref(), &roster, &ground)?;
+        if file.ideal.is_some() {
+            paths.retain(|path| Ground::is_link(path, ground.reach(path, 0.0)));
+        }
         if file.ideal.is_some_and(|ideal| !ideal.delays) {
             paths.iter_mut().for_each(|path| path.delay_s = 0.0);
         }
@@ -181,6 +205,8 @@ impl Source {
         addresses.sort_unstable();
         let mut scenario = Scenario {
             addresses,
+            longest_link_s: ground.longest_link_s(&paths, duration_s),
+            ground,
             notes: Vec::new(),
             network: network.clone(),
             frame_s: network.frame.seconds(),
@@ -213,11 +239,45 @@ impl Scenario {
         Source::read(path.as_ref())?.scenario(None)
     }
 
-    /// The pairs with a path open between them at `time_s`, in either direction.
+    /// The paths that are open at `time_s`, but for those of a field that are too weak for data.
+    #[doc(hidden)]
+    pub fn links(&self, time_s: f64) -> impl Iterator<Item = (&Path, Reach)> {
+        (0..self.nodes.len()).flat_map(move |node| self.links_from(node, time_s))
+    }
+
+    /// Those of them on which others hear `node`.
+    pub(crate) fn links_from(
+        &self,
+        node: usize,
+        time_s: f64,
+    ) -> impl Iterator<Item = (&Path, Reach)> {
+        (self.open_paths(node, time_s))
+            .map(move |path| (path, self.reach(path, time_s)))
+            .filter(|&(path, reach)| Ground::is_link(path, reach))
+    }
+
+    /// That one of them from `from` to `to`.
+    pub(crate) fn link(&self, from: usize, to: usize, time_s: f64) -> Option<Reach> {
+        let path = self.path(from, to, time_s)?;
+        Some(self.reach(path, time_s)).filter(|&reach| Ground::is_link(path, reach))
+    }
+
+    /// What `path` is like for what starts at `time_s`.
+    pub(crate) fn reach(&self, path: &Path, time_s: f64) -> Reach {
+        self.ground.reach(path, time_s)
+    }
+
+    /// One for each node, or none if the nodes have no places.
+    #[doc(hidden)]
+    pub fn tracks(&self) -> &[Track] {
+        &self.ground.tracks
+    }
+
+    /// The pairs with a link between them at `time_s`, in either direction.
     #[doc(hidden)]
     pub fn hearing(&self, time_s: f64) -> Graph {
-        let open = self.paths.iter().filter(|path| path.is_open(time_s));
-        Graph::new(self.nodes.len(), open.map(|path| (path.from, path.to)))
+        let pairs = self.links(time_s).map(|(path, _)| (path.from, path.to));
+        Graph::new(self.nodes.len(), pairs)
     }
 
     /// The conflict graph that the scenario's rule makes of a hearing graph.
@@ -236,8 +296,8 @@ impl Scenario {
 
     /// The refractory periods, in frames, that the paper allows for these link delays.
     pub(crate) fn refractory_range(&self) -> Range<f64> {
-        let delays = || self.paths.iter().map(|path| path.delay_s / self.frame_s);
-        2.0 * delays().fold(0.0, f64::max)..0.5 + delays().reduce(f64::min).unwrap_or(0.0)
+        let delays = self.paths.iter().map(|path| path.delay_s / self.frame_s);
+        2.0 * self.longest_link_s / self.frame_s..0.5 + delays.reduce(f64::min).unwrap_or(0.0)
     }
 
     /// Each node's demand when the run ends, or `None` if it is not running then.
@@ -275,12 +335,13 @@ impl Scenario {
 
     /// The length at `time_s` of the path that was last open by then from `from` to `to`.
     pub(crate) fn distance_m(&self, from: usize, to: usize, time_s: f64) -> Option<f64> {
-        paths::latest_to(self.paths_from(from), to, time_s).map(Path::distance_m)
+        paths::latest_to(self.paths_from(from), to, time_s)
+            .map(|path| self.reach(path, time_s).distance_m())
     }
 
-    /// The longest that any signal is ever on its way.
+    /// No signal is on its way for longer than this.
     pub(crate) fn longest_delay_s(&self) -> f64 {
-        (self.paths.iter().map(|path| path.delay_s)).fold(0.0, f64::max)
+        self.ground.longest_delay_s(&self.paths)
     }
 
     /// The nodes with this address on the air. Only a fault makes them more than one.

@@ -178,6 +178,8 @@ fn check_defaults(table: &NodeTable) -> Result<(), Fault> {
         (table.air_id.is_some(), "air-id"),
         (table.slot.is_some(), "slot"),
         (table.phase.is_some(), "phase"),
+        (table.position_m.is_some(), "position-m"),
+        (table.route.is_some(), "route"),
     ] {
         require(
             !given,

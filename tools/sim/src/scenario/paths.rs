@@ -13,8 +13,13 @@ use super::file::Echo;
 pub struct Path {
     pub from: usize,
     pub to: usize,
+    /// These two are as at the start. `Scenario::reach` has them at any time.
     pub(crate) delay_s: f64,
-    pub snr_db: f64,
+    pub(crate) snr_db: f64,
+    /// Whether each follows from the places of the two ends, and whether those change.
+    pub(super) delay_follows: bool,
+    pub(super) snr_follows: bool,
+    pub(super) moves: bool,
     /// The chance that a beacon's header is lost. Its pulse still arrives.
     pub(crate) beacon_loss: f64,
     /// The chance that a data burst is lost.
@@ -29,8 +34,19 @@ impl Path {
     pub fn is_open(&self, time_s: f64) -> bool {
         self.open_s.contains(&time_s)
     }
+}
 
-    pub fn distance_m(&self) -> f64 {
+/// A path at one time.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Reach {
+    pub(crate) delay_s: f64,
+    /// The mean, about which it may fade.
+    pub snr_db: f64,
+}
+
+impl Reach {
+    pub fn distance_m(self) -> f64 {
         self.delay_s * SPEED_OF_LIGHT
     }
 }

@@ -58,12 +58,7 @@ impl Scenario {
 
 /// The slack must cover the longest round trip. If the file leaves it open, it is made to.
 fn fit_timing_slack(scenario: &mut Scenario) -> Result<(), Fault> {
-    let round_trip_s = 2.0
-        * scenario
-            .paths
-            .iter()
-            .map(|path| path.delay_s)
-            .fold(0.0, f64::max);
+    let round_trip_s = 2.0 * scenario.longest_link_s;
     if round_trip_s * scenario.network.sample_rate <= scenario.nodes[0].mac.timing_slack {
         return Ok(());
     }

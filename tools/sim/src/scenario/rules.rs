@@ -5,7 +5,7 @@ use lampyr_node::config::NetworkConfig;
 use super::fault::{Fault, require, within};
 use super::file::{File, LinkTable, VERSION};
 use super::nodes::key_of;
-use super::{Scenario, Source};
+use super::{Scenario, Source, Track};
 use crate::phase::overlap;
 
 /// The checks that need no nodes.
@@ -27,7 +27,7 @@ pub(super) fn check_run(file: &File, network: &NetworkConfig) -> Result<(), Faul
 pub(super) fn check(scenario: &Scenario, file: &File) -> Result<(), Fault> {
     if scenario.ideal.is_some() {
         check_laws(&scenario.network)?;
-        check_faultless(file)?;
+        check_faultless(scenario, file)?;
     }
     check_refractory(scenario)?;
     check_first_slots(scenario, file)
@@ -58,10 +58,14 @@ fn check_laws(network: &NetworkConfig) -> Result<(), Fault> {
 }
 
 /// Refuses the events that the ideal setting would have to pass over.
-fn check_faultless(file: &File) -> Result<(), Fault> {
-    let reason = "the ideal setting has no jamming, clock steps, or links that come and go or work one way; \
+fn check_faultless(scenario: &Scenario, file: &File) -> Result<(), Fault> {
+    let reason = "the ideal setting has no motion, jamming, clock steps, or links that come and go or work one way; \
                   remove this, or run the protocol itself with --events";
     require(file.jam.is_empty(), || "jam[0]".into(), reason)?;
+    let still = !scenario.tracks().iter().any(Track::moves);
+    let routed = file.node.iter().position(|node| node.route.is_some());
+    let key = || routed.map_or("topology.speed-mps".into(), |n| format!("node[{n}].route"));
+    require(still, key, reason)?;
     for (number, change) in file.change.iter().enumerate() {
         require(
             change.clock_step_us.or(change.clock_step_ppm).is_none(),

@@ -86,7 +86,12 @@ fn a_disc_is_connected_as_dense_as_asked_and_set_by_its_seed() {
     assert_eq!(graph.components(0..2000, |_| true).len(), 1);
     // The rim takes 4r / 3πR of the neighbours, 3%.
     assert!((first.paths.len() as f64 / 2000.0 - 9.7).abs() < 0.3);
-    assert!(first.paths.iter().all(|path| path.distance_m() <= 500.0));
+    assert!(
+        first
+            .paths
+            .iter()
+            .all(|path| first.reach(path, 0.0).distance_m() <= 500.0)
+    );
     assert_eq!(graph, again.hearing(0.0));
     assert_ne!(graph, other.hearing(0.0));
 }

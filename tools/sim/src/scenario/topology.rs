@@ -5,10 +5,13 @@ use std::f64::consts::TAU;
 
 use lampyr_mac::NodeId;
 use lampyr_node::config::Demand;
-use rand::Rng;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Deserialize;
 
 use super::fault::{Fault, require, within};
+use super::field;
+use super::track::{FASTEST_MPS, MAX_WAYPOINTS, Track, distance_m};
 use crate::graph::Graph;
 
 pub(super) const MAX_NODES: usize = 65_534;
@@ -26,6 +29,7 @@ enum Kind {
     Grid,
     Disc,
     Cliques,
+    Scatter,
 }
 
 /// The `[topology]` table. Its nodes have the ids from 1 up.
@@ -38,15 +42,20 @@ pub(super) struct Topology {
     neighbors: Option<f64>,
     range_m: Option<f64>,
     cliques: Option<Vec<Vec<NodeId>>>,
+    side_m: Option<f64>,
+    speed_mps: Option<f64>,
     /// Dealt to the nodes in turn.
     #[serde(default)]
     pub(super) demands: Vec<Demand>,
 }
 
+#[derive(Default)]
 pub(super) struct Layout {
     pub(super) nodes: usize,
     /// Pairs of node indexes, with their distance in metres if the topology fixes it.
     pub(super) links: Vec<(usize, usize, Option<f64>)>,
+    /// Where the nodes are, if the topology says. Only a field uses them.
+    pub(super) tracks: Vec<Track>,
 }
 
 fn key(name: &str) -> impl FnOnce() -> String {
@@ -54,12 +63,24 @@ fn key(name: &str) -> impl FnOnce() -> String {
 }
 
 impl Topology {
-    pub(super) fn lay_out(&self, rng: &mut impl Rng) -> Result<Layout, Fault> {
+    pub(super) fn needs_field(&self) -> bool {
+        self.kind == Kind::Scatter
+    }
+
+    /// Nodes that wander do so for `duration_s`.
+    pub(super) fn lay_out(&self, duration_s: f64, rng: &mut impl Rng) -> Result<Layout, Fault> {
         for (given, name, kind, spelling) in [
             (self.columns.is_some(), "columns", Kind::Grid, "grid"),
             (self.neighbors.is_some(), "neighbors", Kind::Disc, "disc"),
             (self.range_m.is_some(), "range-m", Kind::Disc, "disc"),
             (self.cliques.is_some(), "cliques", Kind::Cliques, "cliques"),
+            (self.side_m.is_some(), "side-m", Kind::Scatter, "scatter"),
+            (
+                self.speed_mps.is_some(),
+                "speed-mps",
+                Kind::Scatter,
+                "scatter",
+            ),
         ] {
             require(
                 !given || self.kind == kind,
@@ -85,6 +106,7 @@ impl Topology {
             }
             Kind::Clique => return clique(nodes).map_err(|reason| (key("nodes")(), reason)),
             Kind::Disc => return self.disc(nodes, rng),
+            Kind::Scatter => return self.scatter(nodes, duration_s, rng),
             Kind::Line => (1..nodes).map(|node| (node - 1, node)).collect(),
             Kind::Ring => (1..nodes)
                 .map(|node| (node - 1, node))
@@ -107,6 +129,44 @@ impl Topology {
         Ok(Layout {
             nodes,
             links: pairs.into_iter().map(|(a, b)| (a, b, None)).collect(),
+            ..Layout::default()
+        })
+    }
+
+    /// Nodes thrown at random on a square. With a speed, each heads for one random place after
+    /// another.
+    fn scatter(&self, nodes: usize, duration_s: f64, rng: &mut impl Rng) -> Result<Layout, Fault> {
+        field::check_size(nodes, key("nodes"))?;
+        within(self.side_m, 1.0..=1e8, key("side-m"))?;
+        within(self.speed_mps, 0.0..=FASTEST_MPS, key("speed-mps"))?;
+        let (side_m, speed) = (self.side_m.unwrap_or(2000.0), self.speed_mps.unwrap_or(0.0));
+        let mut waypoints = 0;
+        let wander = |_| {
+            // Its own generator, so that a longer run begins as a shorter one does.
+            let mut rng = Xoshiro256PlusPlus::seed_from_u64(rng.random());
+            let mut throw = || {
+                [
+                    side_m * rng.random::<f64>(),
+                    side_m * rng.random::<f64>(),
+                    0.0,
+                ]
+            };
+            let mut track = Track::new(throw());
+            while speed > 0.0 && track.last().time_s < duration_s {
+                waypoints += 1;
+                let reason = format_args!(
+                    "the nodes would pass over {MAX_WAYPOINTS} waypoints; lower it or `frames`, or raise `side-m`"
+                );
+                require(waypoints <= MAX_WAYPOINTS, key("speed-mps"), reason)?;
+                let (from, to) = (track.last(), throw());
+                track.go_to(from.time_s + distance_m(from.place, to) / speed, to);
+            }
+            Ok(track)
+        };
+        Ok(Layout {
+            nodes,
+            tracks: (0..nodes).map(wander).collect::<Result<_, Fault>>()?,
+            ..Layout::default()
         })
     }
 
@@ -173,9 +233,11 @@ impl Topology {
                 let links = pairs
                     .into_iter()
                     .map(|(a, b, distance)| (a, b, Some(distance * range_m)));
+                let track = |[x, y]: &[f64; 2]| Track::new([x * range_m, y * range_m, 0.0]);
                 return Ok(Layout {
                     nodes,
                     links: links.collect(),
+                    tracks: places.iter().map(track).collect(),
                 });
             }
             strays.into_iter().for_each(|node| places[node] = throw());
@@ -197,6 +259,7 @@ pub(super) fn clique(nodes: usize) -> Result<Layout, String> {
         links: (0..nodes)
             .flat_map(|b| (0..b).map(move |a| (a, b, None)))
             .collect(),
+        ..Layout::default()
     })
 }
 
