@@ -237,6 +237,13 @@ impl Link {
         Ok(())
     }
 
+    /// For the end of a recording: gives up one stream, so that the packets which it held behind a
+    /// missing one can be polled. Returns false once no stream is left.
+    pub fn release_held(&mut self) -> bool {
+        let stream = self.streams.pop_first();
+        (stream.map(|(_, (mut stream, _))| stream.flush(&mut self.inbox))).is_some()
+    }
+
     /// The next packet that has arrived.
     pub fn poll_packet(&mut self) -> Option<Packet> {
         self.inbox.pop()
