@@ -63,7 +63,9 @@ class Network:
                 log.level = "warn"
                 radio.zmq = {{ tx = "{tx}", rx = "{rx}" }}
             """)
-            daemon = self.spawn(programs / "lampyrd", "--config", config, "--seed", node)
+            daemon = self.spawn(
+                programs / "lampyrd", "--config", config, "--seed", node
+            )
             self.daemons.append(daemon)
         self.start_channel()
 

@@ -15,8 +15,12 @@ const MIN_SPANS: usize = 8;
 const LATELY: usize = 4;
 /// No oscillator is this far off: such samples are not paced by one.
 const MAX_SKEW: f64 = 2e-3;
-/// After a longer wait for samples, the count may have stood still.
-const MAX_WAIT_S: f64 = 1.0;
+/// A count that falls further behind the host has stood still, and is not just being read late.
+const MAX_LAG_S: f64 = 1.0;
+/// A radio without timestamps guesses its count after each of its turns, too often to start a new
+/// fit every time. A guess with a standard deviation up to this only widens the bound.
+const MAX_GUESS_S: f64 = 2e-3;
+const GUESS_SIGMAS: f64 = 3.0;
 
 /// When a block arrived, and that less the time which its last sample stands for, in seconds.
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +57,8 @@ pub(super) struct Arrivals {
     open: Option<(f64, Point)>,
     spans: VecDeque<Point>,
     line: Option<Line>,
+    /// When the count was last guessed, and the bound on that guess.
+    guess: Option<(f64, f64)>,
 }
 
 impl Arrivals {
@@ -64,23 +70,30 @@ impl Arrivals {
             open: None,
             spans: VecDeque::new(),
             line: None,
+            guess: None,
         }
     }
 
-    pub(super) fn forget(&mut self) {
-        *self = Self::new(self.sample_rate);
+    /// The count from `raw_s` on is a guess, with this standard deviation in samples.
+    pub(super) fn guessed(&mut self, uncertainty: f64, raw_s: f64) {
+        match uncertainty / self.sample_rate {
+            sigma_s @ ..=MAX_GUESS_S => self.guess = Some((raw_s, GUESS_SIGMAS * sigma_s)),
+            _ => *self = Self::new(self.sample_rate),
+        }
     }
 
     /// All samples before index `end` had come by `raw_s`.
     pub(super) fn add(&mut self, end: i64, raw_s: f64) {
-        if self.newest.is_none_or(|last| raw_s - last.at > MAX_WAIT_S) {
-            self.forget();
+        let late = |origin| raw_s - end.saturating_sub(origin) as f64 / self.sample_rate;
+        let mut point = Point {
+            at: raw_s,
+            late: late(self.origin),
+        };
+        if (self.newest).is_none_or(|last| (point.late - last.late).abs() > MAX_LAG_S) {
+            point.late = late(end);
+            *self = Self::new(self.sample_rate);
             self.origin = end;
         }
-        let point = Point {
-            at: raw_s,
-            late: raw_s - end.saturating_sub(self.origin) as f64 / self.sample_rate,
-        };
         self.newest = Some(point);
         if let Some((_, best)) = self.open.take_if(|(ends, _)| raw_s >= *ends) {
             if self.spans.len() == MAX_SPANS {
@@ -101,10 +114,12 @@ impl Arrivals {
         let (line, newest) = (self.line?, self.newest?);
         let delay = height(newest, line.through, line.slope);
         let behind_s = delay + (raw_s - newest.at) * (1.0 - line.slope);
-        (behind_s.abs() < MAX_WAIT_S).then_some(Present {
+        let in_window = |&(at, _): &(f64, f64)| self.spans.front().is_some_and(|p| p.at < at);
+        let guess_s = self.guess.filter(in_window).map_or(0.0, |(_, bound)| bound);
+        (behind_s.abs() < MAX_LAG_S).then_some(Present {
             unseen: behind_s * self.sample_rate,
             // An arrival under the line shows that the line is wrong by as much.
-            error_s: line.error_s + (-delay).max(0.0),
+            error_s: line.error_s + guess_s + (-delay).max(0.0),
             skew: -line.slope,
             skew_error: line.slope_error,
         })

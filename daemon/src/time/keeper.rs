@@ -104,7 +104,7 @@ impl Timekeeper {
             Received::Samples { start, len } => {
                 self.arrivals.add(start.saturating_add(len as i64), raw_s);
             }
-            Received::TimeLost { .. } => self.arrivals.forget(),
+            Received::TimeLost { uncertainty } => self.arrivals.guessed(uncertainty, raw_s),
             _ => {}
         }
     }

@@ -82,6 +82,31 @@ fn a_count_that_slips_unannounced_shows_in_the_bound_within_two_seconds() {
 }
 
 #[test]
+fn a_radio_that_guesses_its_count_after_each_turn_keeps_an_honest_time() {
+    let mut all = Vec::new();
+    for seed in 0..10 {
+        let mut radio = Radio::new(seed, 20e-6);
+        for _ in 0..20 {
+            // Deaf for 1.2 s of a 2 s frame, and then wrong by 300 µs RMS.
+            radio.taken += 1_200_000;
+            radio.slip += radio.random.random_range(-520..=520);
+            radio.arrivals.guessed(300.0, 5e5 + radio.now_s + 1.2);
+            all.extend(radio.run(0.8, 1e-4));
+        }
+    }
+    let missed = all.iter().filter(|(error, bound)| error > bound).count();
+    let usable = all.iter().filter(|(_, bound)| *bound < 8e-3).count();
+    // Of 78,000 blocks, those of each run's first frames have no fit.
+    assert!(usable > 60_000, "{usable}");
+    assert!(missed * 100 < all.len(), "{missed}");
+
+    let mut radio = Radio::new(1, 0.0);
+    radio.run(3.0, 1e-4);
+    radio.arrivals.guessed(0.1 * RATE, 5e5 + radio.now_s);
+    assert_eq!(radio.run(1.0, 1e-4), []);
+}
+
+#[test]
 fn samples_that_no_oscillator_paces_give_no_time() {
     for skew in [-0.5, -0.01, 0.01, 3.0] {
         assert_eq!(Radio::new(1, skew).run(20.0, 1e-4), []);
