@@ -174,3 +174,20 @@ fn mistakes_are_refused_before_the_run() {
         .contains("absent")
     );
 }
+
+#[test]
+fn the_narrow_example_fits_100_khz_and_carries_data() {
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../configs/bands/70cm.toml");
+    let settings: toml::Table = fs::read_to_string(file).unwrap().parse().unwrap();
+    assert!(settings["sample-rate"].as_float().unwrap() <= 100e3);
+    let outcome = json(&["sim", file, "--frames", "60"]);
+    let nodes = outcome["nodes"].as_array().unwrap();
+    assert_eq!(nodes.len(), 3);
+    for node in nodes {
+        let share = node["share"].as_f64().unwrap();
+        assert!((share * 63.0 / 20.0 - 1.0).abs() < 0.02, "{node}");
+        // 16-QAM 1/2, 6 dB over its threshold here, would carry 43 kbit/s in such a share.
+        assert!(node["goodput_bps"].as_f64().unwrap() > 35e3, "{node}");
+    }
+    assert_eq!(outcome["data_collisions"], 0);
+}

@@ -8,7 +8,7 @@ use lampyr_dsp::Sample;
 use lampyr_mac::link::BROADCAST;
 use lampyr_mac::secure::{Key, Keyring, Mode};
 use lampyr_mac::{Event, LocalTime};
-use lampyr_node::config::NetworkConfig;
+use lampyr_node::config::{Interval, NetworkConfig};
 use lampyr_node::engine::{Engine, EngineConfig, Observation};
 use lampyr_node::radio::Received;
 use rand::{Rng, SeedableRng};
@@ -99,10 +99,12 @@ impl Line {
             let mut config = EngineConfig::new(network.clone(), id);
             (config.radio.lead, config.block) = (port.lead(), BLOCK as u32);
             let keyring = Keyring::new(&Key::from_bytes([key; 32]), Mode::Encrypt, id.into());
-            let mut time = TimeConfig::default();
-            time.source = sources.contains(&id).then_some(Source::Host);
-            time.chrony_socket = (id == 3).then(|| dir.path().join("chrony"));
-            time.latency_error.0 = Duration::ZERO;
+            let time = TimeConfig {
+                source: sources.contains(&id).then_some(Source::Host),
+                chrony_socket: (id == 3).then(|| dir.path().join("chrony")),
+                latency_error: Interval::default(),
+                ..TimeConfig::default()
+            };
             Node {
                 port,
                 engine: Engine::new(config, Some(keyring), 0).unwrap(),
@@ -207,7 +209,7 @@ fn two_sources_that_disagree_are_named_and_stop_the_feed() {
     let relation = node.keeper.relation().unwrap();
     node.keeper.saw_event(&Event::ClockAdopted(2));
     assert_eq!(node.date(), None);
-    let timebase = Some(0u64).unwrap();
+    let timebase = 0u64;
     for (named, is_taken) in [(!timebase, false), (timebase, true)] {
         (node.keeper).hear(&node.engine, &encode(named, [relation].iter()));
         assert_eq!(node.date().is_some(), is_taken);
