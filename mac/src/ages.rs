@@ -2,14 +2,16 @@
 
 use crate::beacon::Entry;
 
-/// Beacons since each part of a neighbour's entry was sent.
+/// Ages are in beacons.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ages {
-    pub(crate) answer: u32,
-    pub(crate) wish: u32,
-    pub(crate) echo: u32,
-    /// How many more times a changed wish is to be sent.
+    pub(crate) answer: f32,
+    pub(crate) wish: f32,
+    pub(crate) echo: f32,
+    /// How many more times its wish is to be sent as news.
     pub(crate) repeats: u8,
+    /// It has shown that it lacks the answer.
+    pub(crate) asked: bool,
     /// The entry as last sent, less what changes with every beacon.
     pub(crate) said: Entry,
 }
@@ -17,17 +19,12 @@ pub(crate) struct Ages {
 impl Default for Ages {
     fn default() -> Self {
         Self {
-            answer: 2,
-            wish: 2,
-            echo: 2,
+            answer: 0.0,
+            wish: 0.0,
+            echo: 0.0,
             repeats: 2,
+            asked: true,
             said: Entry::default(),
         }
-    }
-}
-
-impl Ages {
-    pub(crate) fn wish_changed(&mut self) {
-        self.repeats = 2;
     }
 }

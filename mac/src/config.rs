@@ -1,6 +1,6 @@
 //! A node's protocol settings.
 
-use crate::NodeId;
+use crate::{HeaderRate, NodeId};
 
 /// How nodes agree on time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -100,6 +100,9 @@ pub struct Config {
     pub frame: f64,
     /// The length of a beacon.
     pub airtime: Airtime,
+    /// Up to four rates for headers, from the lowest up. With none, they go at the lowest and take
+    /// what [`airtime`](Self::airtime) says.
+    pub header_rates: Vec<HeaderRate>,
     /// The least silence between two slots.
     pub guard: f64,
     /// The largest error in a burst's time, path delay included, that the schedule allows for.
@@ -118,6 +121,8 @@ pub struct Config {
     pub delta: f64,
     /// Which nodes must not share air.
     pub conflicts: Conflicts,
+    /// In how many evenly spaced parts a node gets its share of each frame.
+    pub cycles: u8,
 }
 
 /// A setting that cannot work.
@@ -167,6 +172,8 @@ impl Config {
             beta: 0.5,
             delta: 1.0,
             conflicts: Conflicts::default(),
+            cycles: 1,
+            header_rates: Vec::new(),
         }
     }
 }

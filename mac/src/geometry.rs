@@ -1,97 +1,168 @@
 //! The lengths that follow from a node's settings, and where the hello windows fall.
 
-use crate::beacon::size;
-use crate::limits::MAX_NEIGHBORS;
+use crate::beacon::{CALL_SIGN_LEN, MAX_NEIGHBORS, size};
+use crate::cycles::Cycles;
 use crate::scramble::scramble;
-use crate::span::{GRID, Span, steps};
-use crate::{Config, Conflicts, NetworkTime};
-
-/// Bytes of table that a hello has room for.
-const ANSWER: usize = size::ENTRY + size::NETWORK + size::PART;
-/// Bytes of table that even the shortest slot has room for: one entry with all its parts.
-const MIN_TABLE: usize = ANSWER + size::WISH + size::ECHO;
+use crate::span::{GRID, Span, frames, steps};
+use crate::timers::RENEWAL;
+use crate::{Config, Conflicts, HeaderRate, NetworkTime};
 
 /// Two windows a frame halve the wait to join, and are worth up to this much of the frame.
 const WINDOW_BUDGET: f64 = 0.05;
 
 /// Lengths in frames.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Geometry {
-    /// The shortest slot: a beacon with a small table, and an END pulse.
+    /// The shortest turn: a beacon at the lowest rate with one answer, and an END pulse.
+    pub(crate) min_turn: f64,
+    /// The shortest slot that is sure to have room for it.
     pub(crate) min_slot: f64,
     pub(crate) guard: f64,
     pub(crate) slack: f64,
     pub(crate) pulse: f64,
-    /// A hello window: a beacon with one answer, and `slack` either side.
+    /// A hello, and `slack` either side.
     pub(crate) window: f64,
     windows_a_frame: u32,
-}
-
-/// One hello window.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Window {
-    pub(crate) start: NetworkTime,
-    /// Whether even nodes whose slots are all beacon keep out of it.
-    pub(crate) open_in_a_crowd: bool,
+    pub(crate) cycles: Cycles,
+    /// Slowest first: one to four.
+    pub(crate) rates: Vec<HeaderRate>,
+    /// For each of those, the most nodes that can share one frame and still carry data.
+    pub(crate) capacity: [usize; 4],
 }
 
 impl Geometry {
     pub(crate) fn new(config: &Config) -> Self {
-        // The lengths must be the same on all nodes, so each allows for a call sign.
+        let mut rates: Vec<_> = config.header_rates.iter().take(4).cloned().collect();
+        if rates.is_empty() {
+            let samples = |bytes| {
+                config.airtime.beacon(bytes).ceil() as usize - config.airtime.pulse as usize
+            };
+            rates.push(HeaderRate::new(0, f64::NEG_INFINITY, samples));
+        }
         let bare = size::BARE
+            + usize::from(config.keyed) * size::LONG_TIMEBASE
+            + usize::from(config.conflicts == Conflicts::Clusters) * 4
+            + usize::from(config.cycles > 1) * 3;
+        // The lengths must be the same on all nodes, so each allows for a call sign or an answer,
+        // and for what a radio without timestamps adds.
+        let hello = bare
+            + size::SPAN
             + 1
-            + crate::beacon::CALL_SIGN_LEN
-            + usize::from(config.keyed) * 2 * size::PROOF
-            + usize::from(config.conflicts == Conflicts::Clusters) * size::VOTE;
-        let pulse = f64::from(config.airtime.pulse) / config.frame;
-        let slack = config.timing_slack / config.frame;
-        let window = config.airtime.beacon(bare + ANSWER) / config.frame + 2.0 * slack;
-        let grid = crate::span::frames(GRID);
+            + CALL_SIGN_LEN
+            + 2
+            + usize::from(config.keyed) * (1 + size::WITNESS);
+        let [pulse, guard, slack] = [
+            config.airtime.pulse.into(),
+            config.guard,
+            config.timing_slack,
+        ]
+        .map(|samples| samples / config.frame);
+        let (guard, header) = (guard + 4.0 * frames(GRID), |rate: &HeaderRate, bytes| {
+            rate.len(bytes) / config.frame
+        });
+        let min_turn = 2.0 * pulse + header(&rates[0], hello + size::ENTRY) + 2.0 * frames(GRID);
+        let window = pulse + header(&rates[0], hello) + 2.0 * slack;
+        let cycles = Cycles::new(config.cycles, min_turn + guard.max(slack)).unwrap_or_default();
+        let min_slot = if cycles.is_split() {
+            2.0 / f64::from(cycles.cells()) + 2.0 * frames(GRID)
+        } else {
+            min_turn
+        };
+        // A slot must renew every lease in time, and have room for a burst as long as a beacon. A
+        // tenth of the frame is left for the windows and for moving slots about.
+        let capacity = std::array::from_fn(|class| {
+            let rate = &rates[class.min(rates.len() - 1)];
+            let fits = |&nodes: &usize| {
+                let table = (nodes * size::ENTRY) as f64 / RENEWAL;
+                let slot =
+                    2.0 * pulse + header(rate, bare + table as usize) + header(rate, 2 * bare);
+                nodes as f64 * (slot.max(min_slot) + guard) <= 0.9
+            };
+            (1..=MAX_NEIGHBORS).take_while(fits).count()
+        });
         Self {
-            min_slot: config.airtime.beacon(bare + MIN_TABLE) / config.frame + pulse + 2.0 * grid,
-            guard: config.guard / config.frame + 4.0 * grid,
+            min_turn,
+            min_slot,
+            guard,
             slack,
             pulse,
             window,
             windows_a_frame: if 2.0 * window <= WINDOW_BUDGET { 2 } else { 1 },
+            cycles,
+            rates,
+            capacity,
         }
     }
 
-    /// The shortest slot that has room for a short burst after its beacon.
+    /// The shortest slot that has room for a short burst after a beacon at the lowest rate.
     pub(crate) fn useful_slot(&self) -> f64 {
-        1.35 * self.min_slot
+        self.min_slot.max(1.6 * self.min_turn)
     }
 
-    /// The most nodes that can share one frame, with room in each slot for a little data.
-    pub(crate) fn capacity(&self) -> usize {
-        ((1.0 / (1.5 * self.min_slot + self.guard)) as usize).min(MAX_NEIGHBORS)
+    /// The fastest header rate that is safe on a link with this SNR and loss.
+    pub(crate) fn class_for(&self, snr_db: f64, loss: f64) -> u8 {
+        self.rates
+            .iter()
+            .rposition(|rate| rate.suits(snr_db, loss))
+            .unwrap_or(0) as u8
     }
 
-    /// Whether a slot is one of so many short ones that hardly a window misses every beacon.
-    pub(crate) fn is_crowded(&self, slot: Span, neighbors: usize) -> bool {
-        4 * neighbors > self.capacity()
-            && slot.len < steps((self.min_slot + 2.0 * self.window).min(0.5))
+    /// Whether so many nodes leave few windows that miss every beacon.
+    pub(crate) fn is_crowd(&self, nodes: usize) -> bool {
+        nodes as f64 * (self.min_turn + self.window) > 0.5
     }
 
-    /// The hello windows that end after `from`, in order.
+    /// What can be sent in one part of a slot. Between parts there is no gap but this.
+    pub(crate) fn inside(&self, part: Span) -> Span {
+        let edge = if self.cycles.is_split() {
+            (self.guard.max(self.slack) / 2.0 * crate::time::ONE) as u32
+        } else {
+            0
+        };
+        Span {
+            start: part.start.wrapping_add(edge),
+            len: part.len.saturating_sub(2 * edge),
+        }
+    }
+
+    /// The stretch of the frame from the START to the END of a node that holds `slot`.
+    pub(crate) fn turn(&self, slot: Span) -> Span {
+        self.inside(self.cycles.opening(slot))
+    }
+
+    /// A window that opens at `start`.
+    pub(crate) fn window_at(&self, start: NetworkTime) -> Span {
+        Span {
+            start: start.to_bits() as u32,
+            len: steps(self.window),
+        }
+    }
+
+    /// Whether a window that opens at `start` lies on the beacon or the END pulse of `turn`.
+    pub(crate) fn is_hit(&self, turn: Span, start: NetworkTime) -> bool {
+        let signals = [
+            turn.head(steps(self.min_turn - self.pulse)),
+            turn.tail(steps(self.pulse)),
+        ];
+        signals
+            .iter()
+            .any(|signal| signal.overlaps(self.window_at(start)))
+    }
+
+    /// The starts of the hello windows that end after `from`, in order.
     ///
     /// Their places depend only on the frame count, so all nodes on one clock agree on them, and
     /// change each frame, so no beacon is hit for long.
-    pub(crate) fn windows(&self, from: NetworkTime) -> impl Iterator<Item = Window> {
+    pub(crate) fn windows(&self, from: NetworkTime) -> impl Iterator<Item = NetworkTime> + use<> {
         let (count, len) = (self.windows_a_frame, self.window);
         let part = 1.0 / f64::from(count);
         (0..)
             .map(move |n: u32| {
                 let (frame, index) = (from.frame().wrapping_add(n / count), n % count);
-                let place =
-                    crate::span::frames(scramble(frame.wrapping_mul(2).wrapping_add(index)));
-                let start = NetworkTime::from_bits(u64::from(frame) << 32)
-                    .plus(f64::from(index) * part + place * (part - len));
-                Window {
-                    start,
-                    open_in_a_crowd: index == frame % count,
-                }
+                let place = frames(scramble(frame.wrapping_mul(2).wrapping_add(index)));
+                NetworkTime::from_bits(u64::from(frame) << 32)
+                    .plus(f64::from(index) * part + place * (part - len))
             })
-            .skip_while(move |window| window.start.since(from) + len <= 0.0)
+            .skip_while(move |start| start.since(from) + len <= 0.0)
     }
 }

@@ -2,12 +2,15 @@
 
 mod ages;
 mod beacon;
-mod claim;
 mod clock;
 mod config;
+mod cycles;
+mod events;
 mod geometry;
+mod grade;
+mod headers;
 pub mod law;
-mod limits;
+mod lease;
 pub mod link;
 mod liveness;
 mod neighbor;
@@ -25,12 +28,17 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod time;
+mod timers;
 
 pub use beacon::{Beacon, WireError};
 pub use config::{Airtime, Config, ConfigError, Conflicts, ScheduleLaw, SyncLaw};
-pub use node::{Mac, Turn};
-pub use status::{Event, LinkState, NeighborStatus, Slot, State, Status};
+pub use headers::HeaderRate;
+pub use node::{Mac, Part, Turn};
+pub use status::{Event, LinkGrade, LinkState, NeighborStatus, Slot, State, Status};
 pub use time::{Arrival, Edge, LocalTime, NetworkTime};
+
+/// The version of the air format that nodes send.
+const VERSION: u8 = 2;
 
 /// A node's address, unique within its network. `0xffff` is reserved for broadcast.
 pub type NodeId = u16;

@@ -1,83 +1,81 @@
 //! With a key: telling a live node from a recording of one.
 //!
-//! A recording cannot show the present time of a running clock, so an authentic beacon that does is
-//! live. Any other sender is a stranger until it sends back a challenge.
+//! A clock has a random 64-bit name and only moves forward, so no recording can show its name with
+//! its present time. An authentic beacon is live if it does that for the hearer's clock: as its own
+//! reading, or as a *witness*, which is the sum of the two.
 
 use arrayvec::ArrayVec;
-use rand::Rng;
 
-use crate::beacon::{Beacon, Name};
-use crate::limits::TIMEOUT;
+use crate::NetworkTime;
+use crate::beacon::{Beacon, MAX_WITNESSES};
+use crate::timers::RENEWAL;
 
-/// Frames between new challenges. The one before stays good.
-const CHALLENGE_LIFE: f64 = 8.0;
+/// Whether `beacon` shows the clock `timebase` within `tolerance` frames of `now`.
+pub(crate) fn shows(beacon: &Beacon, timebase: u64, now: NetworkTime, tolerance: f64) -> bool {
+    let own = (beacon.reading.timebase == timebase).then_some(beacon.reading.time);
+    let witnessed = beacon
+        .witnesses
+        .iter()
+        .map(|sum| NetworkTime::from_bits(sum.wrapping_sub(timebase)));
+    witnessed
+        .chain(own)
+        .any(|time| time.since(now).abs() <= tolerance)
+}
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Stranger {
-    pub(crate) name: Name,
-    pub(crate) demand: u16,
-    pub(crate) snr_db: f64,
-    pub(crate) heard: f64,
-    /// How many frames its clock is ahead of ours.
-    pub(crate) ahead: f64,
-    /// Whether it says that it takes data.
-    pub(crate) ready: bool,
+struct Clock {
+    timebase: u64,
+    /// How many frames it is ahead of ours.
+    ahead: f64,
+    heard: f64,
 }
 
-/// Times are in frames since the node started.
+/// The clocks other than the node's own that authentic beacons have shown lately, live or not.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Liveness {
-    pub(crate) strangers: ArrayVec<Stranger, 8>,
-    /// Newest first.
-    challenges: [Option<u32>; 2],
-    issued: f64,
-    /// Challenges to answer.
-    owed: ArrayVec<u32, 4>,
-}
+pub(crate) struct OtherClocks(ArrayVec<Clock, { 4 * MAX_WITNESSES }>);
 
-impl Liveness {
-    /// Notes any challenge in an authentic beacon, and says whether the beacon answers ours.
-    pub(crate) fn hear(&mut self, beacon: &Beacon, rng: &mut impl Rng) -> bool {
-        if let Some(challenge) = beacon
-            .challenge
-            .filter(|challenge| !self.owed.contains(challenge))
+impl OtherClocks {
+    pub(crate) fn hear(&mut self, timebase: u64, ahead: f64, now: f64) {
+        let clock = Clock {
+            timebase,
+            ahead,
+            heard: now,
+        };
+        // A recording may show a live clock's name at an earlier time, and must not displace it.
+        match self
+            .0
+            .iter_mut()
+            .find(|known| known.timebase == timebase && (known.ahead - ahead).abs() < 0.01)
         {
-            // By chance, so that a stream of recorded challenges cannot keep a live one out.
-            if self.owed.is_full() {
-                self.owed.remove(rng.random_range(0..self.owed.len()));
-            }
-            self.owed.push(challenge);
-        }
-        beacon.response.is_some() && self.challenges.contains(&beacon.response)
-    }
-
-    pub(crate) fn meet(&mut self, stranger: Stranger) {
-        self.trust(stranger.name);
-        let _ = self.strangers.try_push(stranger);
-    }
-
-    pub(crate) fn trust(&mut self, name: Name) {
-        self.strangers.retain(|stranger| stranger.name != name);
-    }
-
-    /// Retires the challenges, so that a departed neighbour's answer cannot be played again.
-    pub(crate) fn retire(&mut self) {
-        self.challenges = [None; 2];
-    }
-
-    /// The once-a-frame upkeep.
-    pub(crate) fn age(&mut self, now: f64, rng: &mut impl Rng) {
-        self.strangers
-            .retain(|stranger| now - stranger.heard < TIMEOUT / 2.0);
-        if self.challenges[0].is_none() || now - self.issued > CHALLENGE_LIFE {
-            (self.challenges, self.issued) = ([Some(rng.random()), self.challenges[0]], now);
+            Some(known) => *known = clock,
+            None => drop(self.0.try_push(clock)),
         }
     }
 
-    /// Puts a challenge and a response in a beacon, where they are due.
-    pub(crate) fn fill(&mut self, beacon: &mut Beacon, rng: &mut impl Rng) {
-        beacon.challenge = self.challenges[0].filter(|_| !self.strangers.is_empty());
-        beacon.response =
-            (!self.owed.is_empty()).then(|| self.owed.remove(rng.random_range(0..self.owed.len())));
+    /// Witnesses up to `most` of them in a beacon, taking them in turns.
+    pub(crate) fn witness(&mut self, beacon: &mut Beacon, most: usize, now: f64) {
+        self.0.retain(|clock| now - clock.heard < RENEWAL);
+        let count = most.min(MAX_WITNESSES).min(self.0.len());
+        let time = beacon.reading.time;
+        beacon.witnesses = self.0[..count]
+            .iter()
+            .map(|clock| {
+                clock
+                    .timebase
+                    .wrapping_add(time.plus(clock.ahead).to_bits())
+            })
+            .collect();
+        self.0.rotate_left(count);
+    }
+
+    /// Has the clock that is `ahead` frames ahead go first.
+    pub(crate) fn prefer(&mut self, ahead: f64) {
+        self.0
+            .sort_unstable_by(|a, b| (a.ahead - ahead).abs().total_cmp(&(b.ahead - ahead).abs()));
+    }
+
+    /// Follows a step of the node's own clock.
+    pub(crate) fn shift(&mut self, frames: f64) {
+        self.0.iter_mut().for_each(|clock| clock.ahead -= frames);
     }
 }

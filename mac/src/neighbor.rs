@@ -1,274 +1,250 @@
 //! What a node knows of one node that it hears. Times are in frames since its own start.
 
 use crate::ages::Ages;
-use crate::beacon::{Beacon, Entry, Kind, Name, Standing};
-use crate::claim::{Claim, History};
+use crate::beacon::{Beacon, Entry, Hearing, Kind, Name, Standing, Verdict, Wish};
 use crate::clock::PeerClock;
-use crate::limits::{LEASE, TIMEOUT};
+use crate::geometry::Geometry;
+use crate::grade::Grade;
+use crate::lease::{Account, Announcement, Lease, Sent, Tenancy};
 use crate::secure::Stamp;
-use crate::span::Span;
-use crate::{Arrival, Config, LinkState, NodeId};
+use crate::span::{Span, near, steps};
+use crate::timers::{FRESH, LEASE, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
+use crate::{Arrival, Config, Edge, NodeId};
 
-/// Beacons without an answer after which data stops, and after which the link counts as one-way.
-const UNHEARD: f32 = 3.0;
-const DEAF: f32 = 14.0;
-/// Hellos that must have failed as well.
-const DEAF_HELLOS: u8 = 8;
-
-/// What a neighbour last said of this node.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Answer {
-    /// When the beacon that it answers was sent.
-    pub(crate) to: f64,
-    /// The air that it has set aside, less what has been given up since.
-    pub(crate) grant: Span,
-    pub(crate) overlap: bool,
-    pub(crate) clear: bool,
-    pub(crate) refused: bool,
-}
-
-/// What this node says of a neighbour.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Verdict {
-    pub(crate) overlap: bool,
-    pub(crate) clear: bool,
-    pub(crate) refused: bool,
-    /// The part of its wish that is set aside and still free.
-    pub(crate) grant: Span,
+/// What a neighbour's last beacon said of itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Said {
+    pub(crate) demand: u16,
+    pub(crate) parked: bool,
+    pinned: bool,
+    pub(crate) missed: bool,
+    pub(crate) relays: bool,
+    pub(crate) open: bool,
+    pub(crate) vote: Option<(NodeId, u8)>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Neighbor {
     pub(crate) name: Name,
     pub(crate) boot: u16,
-    pub(crate) seq: u8,
     /// Its bit in masks of neighbours.
     pub(crate) bit: u64,
-    pub(crate) heard: f64,
-    /// When it was last heard in its slot.
-    pub(crate) slot_heard: Option<f64>,
-    /// When a bare pulse was last heard at an edge of that slot.
-    pub(crate) pulse_heard: f64,
+    pub(crate) grade: Grade,
+    /// What the grade makes of the link, or noise while it may be a recording that can be ignored.
+    pub(crate) standing: Standing,
+    /// It is known not to be a recording.
+    pub(crate) live: bool,
+    /// The program around the node has been told of it.
+    pub(crate) found: bool,
     /// Its spans are on our clock.
-    pub(crate) claim: Claim,
+    pub(crate) account: Account,
     /// What was added to its positions to put them there.
     shift: u32,
-    pub(crate) demand: u16,
-    /// Since when, and by how many frames, its clock has been ahead of ours.
-    pub(crate) off_time: Option<(f64, f64)>,
-    pub(crate) answer: Option<Answer>,
-    pub(crate) verdict: Verdict,
-    /// It has answered a beacon that we sent from a slot.
-    pub(crate) knows_our_slot: bool,
-    /// Until when it may be sending data to us.
-    pub(crate) sending_until: f64,
-    pub(crate) relays: bool,
-    pub(crate) ready: bool,
-    /// It has no slot and has had trouble hearing, so it may take one without our grant.
-    pub(crate) troubled: bool,
-    pub(crate) degree: u8,
-    pub(crate) vote: Option<NodeId>,
+    /// From its START to its END.
+    pub(crate) turn: Span,
+    pub(crate) said: Said,
+    /// When it was last heard in its slot, and when a bare pulse last was.
+    pub(crate) slot_heard: f64,
+    pub(crate) pulse_heard: f64,
+    /// By how many frames its clock is ahead of ours, if the two differ.
+    pub(crate) ahead: Option<f64>,
+    /// When it could first have heard this node, and when a hello that it could hear was last sent.
+    pub(crate) addressed: Option<f64>,
+    pub(crate) greeted: Option<f64>,
+    /// When its last answer was composed.
+    answered: f64,
+    /// It has shown that it has our answer, which then need not name its boot.
+    pub(crate) bound: bool,
+    /// The fastest header rate at which it reads this node.
+    pub(crate) class: Option<u8>,
+    /// What this node grants it and makes of its slot.
+    pub(crate) ruling: (Span, Verdict),
+    /// Until when it may be sending data here.
+    pub(crate) cleared_until: f64,
     pub(crate) ages: Ages,
     /// A digest of its last table.
     pub(crate) table: u64,
-    /// Its beacons in a row that did not answer ours, and our hellos in that time.
-    unanswered: (f32, u8),
     /// The boot of another node that was heard under this name.
     pub(crate) twin: Option<u16>,
     /// With a key: its first stamp that was known to be live, and its last counter.
     pub(crate) session: Option<(Stamp, u64)>,
-    pub(crate) snr_db: f64,
-    pub(crate) loss: f64,
     pub(crate) clock: PeerClock,
 }
 
 impl Neighbor {
     pub(crate) fn new(beacon: &Beacon, bit: u64, heard: Arrival, now: f64) -> Self {
+        let mut account = Account::new(now);
+        account.seq = beacon.seq;
         Self {
             name: beacon.name,
             boot: beacon.boot,
-            seq: beacon.seq,
             bit,
-            heard: now,
-            slot_heard: None,
-            pulse_heard: now,
-            claim: Claim::default(),
+            grade: Grade::new(heard),
+            standing: Standing::Noise,
+            live: false,
+            found: false,
+            account,
             shift: 0,
-            demand: beacon.wish.demand,
-            off_time: None,
-            answer: None,
-            verdict: Verdict::default(),
-            knows_our_slot: false,
-            sending_until: f64::NEG_INFINITY,
-            relays: false,
-            ready: false,
-            troubled: false,
-            degree: 0,
-            vote: None,
+            turn: Span::EMPTY,
+            said: Said::default(),
+            slot_heard: f64::NEG_INFINITY,
+            pulse_heard: f64::NEG_INFINITY,
+            ahead: None,
+            addressed: None,
+            greeted: None,
+            answered: now,
+            bound: false,
+            class: None,
+            ruling: Default::default(),
+            cleared_until: f64::NEG_INFINITY,
             ages: Ages::default(),
             table: 0,
-            unanswered: (0.0, 0),
             twin: None,
             session: None,
-            snr_db: heard.snr_db,
-            loss: 0.0,
             clock: PeerClock::default(),
         }
     }
 
     /// Takes in what a beacon says of its sender. `shift` turns its positions into ours.
-    pub(crate) fn hear(&mut self, beacon: &Beacon, heard: Arrival, shift: u32, now: f64) {
-        let missed = f64::from(beacon.seq.wrapping_sub(self.seq).saturating_sub(1).min(16));
-        self.loss += (missed / (missed + 1.0) - self.loss) * (missed + 1.0) / 32.0;
-        self.snr_db += (heard.snr_db - self.snr_db) / 4.0;
-        let wish = beacon.wish.span.shifted(shift);
-        if wish != self.claim.wish || beacon.wish.demand != self.demand {
-            self.ages.wish_changed();
+    pub(crate) fn hear(&mut self, beacon: &Beacon, shift: u32, geometry: &Geometry, now: f64) {
+        let (hold, wish) = (beacon.hold.shifted(shift), beacon.wish.span.shifted(shift));
+        if hold != self.hold() {
+            self.turn = geometry.turn(hold);
         }
-        self.follow_shift(shift.wrapping_sub(self.shift));
-        self.claim
-            .announce(beacon.hold.shifted(shift), wish, beacon.release);
-        (self.seq, self.heard, self.demand) = (beacon.seq, now, beacon.wish.demand);
-        (self.relays, self.ready) = (beacon.relays, beacon.ready);
-        (self.degree, self.vote) = (beacon.degree, beacon.vote);
-        self.troubled = beacon.hold.is_empty() && (self.troubled || beacon.hush);
-        if beacon.kind == Kind::Slot {
-            self.slot_heard = Some(now);
+        // What was set aside for it is a part of its wish, and moves with that.
+        self.account.shift(shift.wrapping_sub(self.shift), 0);
+        self.shift = shift;
+        let parked = beacon.wish.hint == Wish::PARKED;
+        let pinned = beacon.wish.is_pinned();
+        if (wish, beacon.wish.demand, pinned)
+            != (self.account.claim.wish, self.said.demand, self.said.pinned)
+        {
+            self.ages.repeats = 2;
         }
-    }
-
-    /// Moves its claim by `by`, because its clock or ours has moved. What was set aside for it is
-    /// a part of its wish, and goes with that.
-    pub(crate) fn follow_shift(&mut self, by: u32) {
-        self.claim.shift(by);
-        self.shift = self.shift.wrapping_add(by);
-    }
-
-    /// Takes in what one of its slot beacons says of us, if anything.
-    pub(crate) fn hear_answer(&mut self, entry: Option<&Entry>, listed: usize, history: &History) {
-        let entry = entry.filter(|entry| entry.standing != Standing::Gone);
-        // A link is never clear before a slot has been heard, so such an answer is meant for a twin.
-        let Some((entry, sent)) = entry
-            .and_then(|entry| Some((entry, history.find(entry.seq)?)))
-            .filter(|(entry, sent)| sent.seated || !entry.clear || self.knows_our_slot)
-        else {
-            // A table that rotates takes several beacons to come round to us.
-            let part = (listed as f32 + 1.0) / (f32::from(self.degree) + 1.0);
-            self.unanswered.0 += if entry.is_some() { 1.0 } else { part.min(1.0) };
-            return;
+        self.account.hear(
+            Announcement {
+                seq: beacon.seq,
+                hold,
+                wish,
+                release: beacon.release,
+            },
+            now,
+        );
+        self.said = Said {
+            demand: beacon.wish.demand,
+            parked,
+            pinned,
+            missed: beacon.missed,
+            relays: beacon.relays,
+            open: beacon.open,
+            vote: beacon.vote,
         };
-        if self.answer.is_none_or(|answer| answer.to < sent.time) {
-            self.unanswered = (0.0, 0);
-        } else if history.later_than(sent) > 0 {
-            self.unanswered.0 =
-                (self.unanswered.0 + 1.0).max(history.later_than(sent) as f32 - 1.0);
+        match beacon.kind {
+            Kind::Slot => self.slot_heard = now,
+            _ => self.ages.asked = true,
         }
-        self.knows_our_slot |= sent.seated;
-        let grant = entry.grant.of(sent.wish).meet(sent.kept);
-        let refused = entry.standing == Standing::Refused;
-        self.answer = Some(Answer {
-            to: sent.time,
-            grant,
-            overlap: entry.overlap,
-            clear: entry.clear,
-            refused,
-        });
     }
 
-    pub(crate) fn forget_answers(&mut self) {
-        (self.answer, self.unanswered, self.knows_our_slot) = (None, (0.0, 0), false);
+    /// Takes in what it says of this node, and returns the beacon that it answers.
+    pub(crate) fn hear_entry(
+        &mut self,
+        entry: &Entry,
+        own: &Tenancy,
+        composed: f64,
+    ) -> Option<Sent> {
+        if entry.hearing == Hearing::Gone {
+            self.account.lease = None;
+            return None;
+        }
+        let sent = *self.account.take(&entry.answer, own)?;
+        self.answered = composed;
+        self.grade.hear_report(entry.hearing);
+        (self.class, self.greeted, self.bound) = (Some(entry.class), None, !entry.asks);
+        self.ages.asked |= entry.asks;
+        Some(sent)
     }
 
-    /// Stops holding it against the neighbour that it has not answered.
-    pub(crate) fn forget_silence(&mut self) {
-        self.unanswered = (0.0, 0);
+    /// Follows a step of our clock, which moves its positions by `theirs` and our own by `ours`.
+    pub(crate) fn follow_step(&mut self, theirs: u32, ours: u32) {
+        self.account.shift(theirs, ours);
+        (self.shift, self.turn) = (self.shift.wrapping_add(theirs), self.turn.shifted(theirs));
     }
 
-    pub(crate) fn note_hello(&mut self) {
-        self.unanswered.1 = self.unanswered.1.saturating_add(1);
+    /// Forgets all that it knew of this node, which has taken a new boot.
+    pub(crate) fn forget_us(&mut self) {
+        (self.account.lease, self.addressed, self.greeted, self.bound) = (None, None, None, false);
     }
 
-    /// Whether it is of our own network.
+    pub(crate) fn hold(&self) -> Span {
+        self.account.claim.hold
+    }
+
+    /// Whether it is of our own network, and no recording.
     pub(crate) fn is_kin(&self, config: &Config) -> bool {
-        self.name.network() == config.network
+        self.name.network() == config.network && self.live
     }
 
-    /// Its answer, while that holds.
-    pub(crate) fn answer_at(&self, now: f64) -> Option<Answer> {
-        self.answer.filter(|answer| now - answer.to < LEASE)
+    /// Whether this node may take only air that it has granted.
+    pub(crate) fn is_arbiter(&self) -> bool {
+        self.standing == Standing::Usable && !self.hold().is_empty()
     }
 
-    /// Whether its beacons have stopped answering ours, or never began to.
+    /// Whether it has a slot that it may take data in. A parked node takes none, so it has no say.
+    pub(crate) fn has_a_say(&self) -> bool {
+        self.is_arbiter() && !self.said.parked
+    }
+
+    /// Whether this node keeps other senders out of its air.
+    pub(crate) fn is_tenant(&self, now: f64) -> bool {
+        (self.grade.ours == Hearing::Loud && self.standing != Standing::Noise)
+            || now < self.cleared_until
+    }
+
+    pub(crate) fn lease_at(&self, until: f64) -> Option<Lease> {
+        self.account.lease_at(until, LEASE)
+    }
+
+    /// Whether it has gone on without answering for longer than a table takes to come round. A link
+    /// that loses beacons one way is likely to lose them the other way too, and gets more time.
     pub(crate) fn misses_us(&self) -> bool {
-        self.unanswered.0
-            >= if self.answer.is_some() {
-                UNHEARD
+        let allowance = 2.0 * PATIENCE * self.grade.loss.min(0.5);
+        let since = match self.account.lease {
+            Some(lease) if self.standing != Standing::Usable => Some(lease.from + MEMORY),
+            // An answer to an old beacon says outright that the later ones were missed.
+            Some(lease) if self.answered - lease.from > RENEWAL + allowance => Some(lease.from),
+            Some(lease) => Some(lease.from + 2.0 * RENEWAL),
+            None => self.addressed,
+        };
+        !self.hold().is_empty()
+            && since.is_some_and(|since| self.account.heard > since + FRESH + allowance)
+    }
+
+    /// Whether a pulse at `position` can be its own. `turn` is where it is, or may have moved.
+    pub(crate) fn accounts_for(&self, edge: Edge, position: u32, geometry: &Geometry) -> bool {
+        let (pulse, tolerance) = (
+            steps(geometry.pulse),
+            steps(geometry.pulse + geometry.slack),
+        );
+        let at_edge = |turn: Span| {
+            let expected = if edge == Edge::End {
+                turn.end().wrapping_sub(pulse)
             } else {
-                UNHEARD - 1.0
-            }
-    }
-
-    /// Whether it has missed us for longer than bad luck explains, and may yet hear us.
-    pub(crate) fn keeps_missing_us(&self) -> bool {
-        self.unanswered.0
-            >= if self.answer.is_some() {
-                UNHEARD + 2.0
-            } else {
-                UNHEARD
-            }
-            && !self.is_deaf()
-    }
-
-    /// How many times its table has come round without an answer.
-    pub(crate) fn unanswered(&self) -> f32 {
-        self.unanswered.0
-    }
-
-    /// Whether it has neither answered nor been sent a hello.
-    pub(crate) fn is_unasked(&self) -> bool {
-        self.answer.is_none() && self.unanswered.1 == 0
-    }
-
-    /// Whether it has missed us for so long that it is about to drop us.
-    pub(crate) fn has_forgotten_us(&self) -> bool {
-        self.unanswered.0 >= 2.0 * UNHEARD
-    }
-
-    pub(crate) fn is_deaf(&self) -> bool {
-        self.unanswered.0 >= DEAF && self.unanswered.1 >= DEAF_HELLOS
-    }
-
-    /// Whether we may use only air that it has granted.
-    pub(crate) fn must_grant(&self) -> bool {
-        !self.claim.hold.is_empty() && !self.is_deaf()
+                turn.start
+            };
+            !turn.is_empty() && near(expected, position, tolerance)
+        };
+        let wish = self.account.claim.wish;
+        let ignored = !self.live && self.standing == Standing::Noise;
+        !ignored
+            && (at_edge(self.turn)
+                || (wish != self.hold() && at_edge(geometry.turn(wish)))
+                || (self.said.parked && self.turn.contains(position)))
     }
 
     pub(crate) fn is_expired(&self, now: f64) -> bool {
-        // A node without a slot speaks only when it wins a hello window.
-        let timeout = if self.claim.hold.is_empty() {
-            2.0 * TIMEOUT
-        } else {
-            TIMEOUT
-        };
-        // Pulses at its edges show that it is there while its header is drowned.
-        let pulsing = now - self.pulse_heard < TIMEOUT / 2.0 && now - self.heard < 5.0 * TIMEOUT;
-        now - self.heard > timeout && !pulsing
-    }
-
-    /// Whether it takes data from us.
-    pub(crate) fn is_receiver(&self, now: f64) -> bool {
-        self.answer_at(now).is_some_and(|answer| answer.clear)
-    }
-
-    pub(crate) fn link(&self, now: f64, config: &Config) -> LinkState {
-        if !self.is_kin(config) {
-            LinkState::Foreign
-        } else if self.is_deaf() {
-            LinkState::OneWay
-        } else if self.is_receiver(now) {
-            LinkState::Up
-        } else {
-            LinkState::Heard
-        }
+        // A node without a slot speaks only when it wins a window, and pulses at a slot's edges show
+        // that its node is there while its header is drowned.
+        let lingers = self.hold().is_empty() || now - self.pulse_heard < TIMEOUT / 2.0;
+        now - self.account.heard > if lingers { MEMORY } else { TIMEOUT }
     }
 }

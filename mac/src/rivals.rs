@@ -1,15 +1,13 @@
 //! The nodes within two hops: their wishes, and through which neighbours they are known.
 
-use crate::beacon::{Entry, Name, Standing, Wish};
+use crate::beacon::{Entry, Name, Standing, Verdict, Wish};
+use crate::timers::MEMORY;
 
 /// With the node itself they fit a 128-bit mask.
 pub(crate) const MAX_RIVALS: usize = 127;
 
 /// The bit, in a mask of neighbours, of the node itself.
 pub(crate) const OWN_BIT: u64 = 1 << 63;
-
-/// Frames in which a neighbour must list a rival, or be taken not to hear it.
-const GENERATION: u32 = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rival {
@@ -18,13 +16,13 @@ pub(crate) struct Rival {
     pub(crate) wish: Wish,
     /// The beacon that the wish is from.
     seq: u8,
-    /// Generations since then.
-    stale: u8,
     /// Its own bit, if it is a neighbour.
     pub(crate) bit: u64,
     /// The neighbours that hear it, and [`OWN_BIT`] if it is one itself.
     pub(crate) via: u64,
-    /// Those of them that have listed it in this generation.
+    /// Those of them whose link to it is usable.
+    firm: u64,
+    /// Those of them that have listed it lately.
     listed: u64,
     /// Those of them that it does not hear.
     deaf_to: u64,
@@ -32,9 +30,9 @@ pub(crate) struct Rival {
 }
 
 impl Rival {
-    /// Whether no news of this node reaches it, so that it will not make room.
+    /// Whether it will not make room, because it is parked or no news of this node reaches it.
     pub(crate) fn is_fixed(&self) -> bool {
-        self.via & !self.deaf_to == 0
+        self.via & !self.deaf_to == 0 || self.wish.hint == Wish::PARKED
     }
 }
 
@@ -44,8 +42,10 @@ pub(crate) struct Rivals {
     all: Vec<Rival>,
     /// Their names alone, which are quicker to search.
     names: Vec<Name>,
-    /// The neighbours that keep all their neighbours apart, and [`OWN_BIT`] if this node does.
+    /// The neighbours that pass wishes on, and [`OWN_BIT`] if this node does.
     relays: u64,
+    /// The neighbours on usable links.
+    usable: u64,
     /// Whether this node is a cluster head.
     is_head: bool,
     /// Changes whenever the graph or a demand does.
@@ -93,7 +93,15 @@ impl Rivals {
 
     /// Applies `change` to a rival, noting whether that alters the graph.
     fn update(&mut self, name: Name, change: impl FnOnce(&mut Rival)) {
-        let shape = |r: &Rival| (r.via, r.wish.demand, r.wish.span.is_empty(), r.is_head);
+        let shape = |r: &Rival| {
+            (
+                r.via,
+                r.firm,
+                r.wish.demand,
+                r.wish.span.is_empty(),
+                r.is_head,
+            )
+        };
         if let Some(rival) = self.entry(name) {
             let before = *rival;
             change(rival);
@@ -107,11 +115,13 @@ impl Rivals {
     }
 
     /// Takes in a neighbour's own word.
-    pub(crate) fn hear(&mut self, name: Name, bit: u64, seq: u8, wish: Wish, deaf: bool) {
+    pub(crate) fn hear(&mut self, name: Name, bit: u64, seq: u8, wish: Wish, standing: Standing) {
+        set(&mut self.usable, bit, standing == Standing::Usable);
         self.update(name, |rival| {
-            (rival.wish, rival.seq, rival.stale, rival.bit) = (wish, seq, 0, bit);
+            (rival.wish, rival.seq, rival.bit) = (wish, seq, bit);
             rival.via |= OWN_BIT;
-            set(&mut rival.deaf_to, OWN_BIT, deaf);
+            set(&mut rival.firm, OWN_BIT, standing == Standing::Usable);
+            set(&mut rival.deaf_to, OWN_BIT, standing == Standing::Deaf);
         });
     }
 
@@ -124,7 +134,12 @@ impl Rivals {
         shift: u32,
         last: &mut u64,
     ) {
-        let line = |entry: &Entry| u64::from(entry.name.hash()) << 3 | entry.standing as u64;
+        let line = |entry: &Entry| {
+            let kind = entry.standing as u64
+                | u64::from(entry.head) << 2
+                | u64::from(entry.answer.verdict == Verdict::Refused) << 3;
+            u64::from(entry.name.hash()) << 4 | kind
+        };
         let lines = entries
             .clone()
             .map(|entry| line(entry).wrapping_mul(line(entry) | 1 << 40));
@@ -137,16 +152,17 @@ impl Rivals {
 
     fn hear_of(&mut self, entry: &Entry, bit: u64, shift: u32) {
         self.update(entry.name, |rival| {
-            let present = !matches!(entry.standing, Standing::Gone | Standing::Refused);
+            let present =
+                entry.standing != Standing::Noise && entry.answer.verdict != Verdict::Refused;
+            set(&mut rival.firm, bit, entry.standing == Standing::Usable);
             set(&mut rival.via, bit, present);
             set(&mut rival.listed, bit, present);
             set(&mut rival.deaf_to, bit, entry.standing == Standing::Deaf);
-            rival.is_head = entry.standing == Standing::Head;
-            let newer = entry.seq.wrapping_sub(rival.seq).cast_signed() > 0;
-            if let Some(wish) = entry.wish
-                && (newer || rival.stale > 1 || rival.wish.demand == 0)
-            {
-                (rival.wish, rival.seq, rival.stale) = (wish.shifted(shift), entry.seq, 0);
+            rival.is_head = entry.head;
+            // Relays lag by a few beacons. A number further back than that is a new boot's.
+            let older = rival.seq.wrapping_sub(entry.answer.seq) < 16 && rival.wish.demand > 0;
+            if let Some(wish) = entry.wish.filter(|_| !older && rival.bit == 0) {
+                (rival.wish, rival.seq) = (wish.shifted(shift), entry.answer.seq);
             }
         });
     }
@@ -175,12 +191,12 @@ impl Rivals {
     pub(crate) fn age(&mut self, is_head: bool) {
         self.is_head = is_head;
         self.frames = self.frames.wrapping_add(1);
-        if self.frames.is_multiple_of(GENERATION) {
+        if self.frames.is_multiple_of(MEMORY as u32) {
             self.epoch = self.epoch.wrapping_add(1);
             for rival in &mut self.all {
                 let via = rival.via & (rival.listed | OWN_BIT);
                 self.revision = self.revision.wrapping_add(u32::from(via != rival.via));
-                (rival.via, rival.listed, rival.stale) = (via, 0, rival.stale.saturating_add(1));
+                (rival.via, rival.listed) = (via, 0);
             }
         }
         if self.all.iter().any(|rival| rival.via == 0) {
@@ -195,10 +211,11 @@ impl Rivals {
         }
     }
 
-    /// The nodes whose wishes this node's must keep clear of, by name.
+    /// The nodes whose wishes this node's must keep clear of, by name: those that it hears, and
+    /// those heard by a neighbour that takes data from either of the two.
     pub(crate) fn conflicting(&self) -> impl Iterator<Item = &Rival> {
         self.all.iter().filter(|rival| {
-            let near = rival.via & (self.relays | OWN_BIT) != 0
+            let near = rival.via & (OWN_BIT | self.relays & (rival.firm | self.usable)) != 0
                 || (rival.is_head && self.is_head && rival.via != 0);
             near && !rival.wish.span.is_empty()
         })
@@ -211,7 +228,7 @@ impl Rivals {
         } else {
             self.relays
         };
-        (a.via & b.via & relays) | (a.via & b.bit) | (b.via & a.bit) != 0
+        (a.via & b.via & (a.firm | b.firm) & relays) | (a.via & b.bit) | (b.via & a.bit) != 0
     }
 
     /// Whether some node is known only through others.

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::beacon::{CALL_SIGN_LEN, is_call_sign};
+use crate::cycles::Cycles;
 use crate::geometry::Geometry;
 use crate::scramble::scramble;
 use crate::{Config, ConfigError};
@@ -82,7 +83,30 @@ impl Config {
         })?;
         within("tx-uncertainty", self.tx_uncertainty, 0.0..=self.frame)?;
         within("pulse-length", self.airtime.header_per_byte, 1e-3..=1e6)?;
+        within(
+            "schedule.cycles",
+            self.cycles.into(),
+            1.0..=Cycles::MAX.into(),
+        )?;
+        require(
+            self.cycles == 1 || !(self.one_turn_a_frame || self.tx_uncertainty > 0.0),
+            "schedule.cycles",
+            || "a radio without timestamps cannot turn round more than once a frame; use 1".into(),
+        )?;
         let geometry = Geometry::new(self);
+        let cell = geometry.min_turn + geometry.guard.max(geometry.slack);
+        require(
+            self.cycles == 1 || (geometry.cycles.is_split() && geometry.min_slot < 0.25),
+            "schedule.cycles",
+            || {
+                format!(
+                    "each of {} cycles needs room for two beacons of {}, and the frame for nine; use at most {} cycles, or a longer frame",
+                    self.cycles,
+                    ms(cell * self.frame),
+                    if cell < 0.1 { (0.5 / cell) as u32 } else { 1 },
+                )
+            },
+        )?;
         let needed = (geometry.min_slot + geometry.guard).max(geometry.window) * 4.0 * self.frame;
         require(self.frame >= needed, "frame", || {
             format!(
@@ -132,16 +156,27 @@ impl Config {
         Geometry::new(self).useful_slot()
     }
 
-    /// A digest of the settings without which two nodes cannot share a frame.
-    pub(crate) fn digest(&self) -> u8 {
+    /// Digests of the settings without which two nodes cannot share a frame: of those that a
+    /// listener needs too, and of the rest.
+    pub(crate) fn digests(&self) -> [u8; 2] {
         // A radio may read back a rate that is slightly off, which must not count as a difference.
         let micros = |samples: f64| (samples / self.sample_rate * 1e6 + 0.25) as u32;
-        let parts = [
-            micros(self.frame),
-            micros(self.timing_slack),
-            self.conflicts as u32,
-        ];
-        parts.into_iter().fold(0, |all, part| scramble(all ^ part)) as u8
+        let digest = |parts: &[u32]| parts.iter().fold(0, |all, part| scramble(all ^ part)) as u8;
+        let delta = (self.delta * 1e3 + 0.25) as u32;
+        [
+            digest(&[
+                micros(self.frame),
+                micros(self.timing_slack),
+                self.conflicts as u32,
+            ]),
+            digest(&[
+                micros(self.guard),
+                delta,
+                self.sync as u32,
+                self.schedule as u32,
+                self.cycles.into(),
+            ]),
+        ]
     }
 }
 

@@ -17,8 +17,13 @@ pub(crate) fn frames(steps: u32) -> f64 {
     f64::from(steps) / ONE
 }
 
+/// Whether two positions are within `tolerance` steps.
+pub(crate) fn near(a: u32, b: u32, tolerance: u32) -> bool {
+    a.wrapping_sub(b).cast_signed().unsigned_abs() <= tolerance
+}
+
 /// `len` steps from `start` on. A span of no length is nowhere.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Span {
     pub(crate) start: u32,
     pub(crate) len: u32,
@@ -90,6 +95,19 @@ impl Span {
         }
     }
 
+    /// Its middle `len` steps.
+    pub(crate) fn middle(self, len: u32) -> Self {
+        let spare = self.len.saturating_sub(len) / 2 / GRID * GRID;
+        self.shifted(spare).head(len)
+    }
+
+    /// Whether all of `other` is in it.
+    pub(crate) fn covers(self, other: Self) -> bool {
+        other.is_empty()
+            || u64::from(other.start.wrapping_sub(self.start)) + u64::from(other.len)
+                <= self.len.into()
+    }
+
     pub(crate) fn contains(self, point: u32) -> bool {
         point.wrapping_sub(self.start) < self.len
     }
@@ -130,10 +148,6 @@ impl Span {
 
     pub(crate) fn or_longer(self, other: Self) -> Self {
         if other.len > self.len { other } else { self }
-    }
-
-    pub(crate) fn or_shorter(self, other: Self) -> Self {
-        if other.len < self.len { other } else { self }
     }
 
     /// The parts that no obstacle covers, in order. `obstacles` is used as scratch space.
@@ -183,6 +197,7 @@ mod tests {
         fn pairs_agree_with_set_arithmetic(a in span(), b in span()) {
             let both = cells(a) & cells(b);
             prop_assert_eq!(a.overlaps(b), both != 0);
+            prop_assert_eq!(a.covers(b), both == cells(b));
             let met = cells(a.meet(b));
             prop_assert_eq!(met & !both, 0);
             prop_assert!(2 * met.count_ones() >= both.count_ones());

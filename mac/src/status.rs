@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{NetworkTime, NodeId};
+use crate::{NetworkTime, NodeId, VERSION};
 
 /// Where a node stands in the network. Its text gives the reason for any wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,6 +81,22 @@ pub enum LinkState {
     Unverified,
     /// Of another network: it shares the frame, but neither clock nor data.
     Foreign,
+    /// Too weak or too lossy for data, at one end or both.
+    Weak,
+    /// Cleared for data, but this node's slot has no room for any after its beacon.
+    NoRoom,
+}
+
+/// How a link counts in the schedule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkGrade {
+    /// Each end grants the other its slot, and takes its data.
+    Usable,
+    /// It carries no data, but the nodes around each end plan their slots clear of the other.
+    Interferer,
+    /// It is ignored.
+    Noise,
 }
 
 /// What a node knows of one neighbour.
@@ -91,6 +107,8 @@ pub struct NeighborStatus {
     pub id: NodeId,
     /// What the link is good for.
     pub link: LinkState,
+    /// How it counts in the schedule.
+    pub grade: LinkGrade,
     /// Its demand.
     pub demand: u16,
     /// Its slot, on this node's clock.
@@ -106,8 +124,10 @@ pub struct NeighborStatus {
     pub offset_ns: f64,
     /// Its distance, from two-way ranging.
     pub distance_m: Option<f64>,
-    /// Three standard deviations of that distance.
+    /// Three standard deviations of that distance, and what close echoes may add.
     pub distance_error_m: Option<f64>,
+    /// How fast that distance grows.
+    pub range_rate_m_per_s: Option<f64>,
 }
 
 /// Something worth a line in the log.
@@ -128,12 +148,14 @@ pub enum Event {
     DuplicateId(NodeId),
     /// A node of the network with this id is in range.
     ForeignNetwork(u16),
-    /// This node's frame, conflicts or timing slack are not ours, so it is ignored.
+    /// This node's frame, `[sync]` or `[schedule]` settings are not ours, so it is ignored.
     SettingsDiffer(NodeId),
     /// The node took over this neighbour's time.
     ClockAdopted(NodeId),
     /// This neighbour's slot overlaps another; data waits until they part.
     Overlap(NodeId),
+    /// A node in range uses this version of the air format, so it is ignored.
+    OtherVersion(u8),
 }
 
 impl Event {
@@ -146,6 +168,7 @@ impl Event {
                 | Self::DuplicateId(_)
                 | Self::ForeignNetwork(_)
                 | Self::SettingsDiffer(_)
+                | Self::OtherVersion(_)
         )
     }
 }
@@ -173,7 +196,12 @@ impl fmt::Display for Event {
             Self::SettingsDiffer(id) => write!(
                 f,
                 "node {id} is ignored because its settings differ; use the same `frame`, \
-                 `schedule.conflicts` and `schedule.timing-slack` on all nodes"
+                 `sync.law` and `[schedule]` table on all nodes"
+            ),
+            Self::OtherVersion(version) => write!(
+                f,
+                "a node in range uses version {version} of the air format and this one version \
+                 {VERSION}, so they cannot link; run the same release on all nodes"
             ),
             Self::ClockAdopted(id) => write!(f, "took the time from node {id}"),
             Self::Overlap(id) => write!(f, "the slot of node {id} overlaps another"),

@@ -1,22 +1,10 @@
-//! Pulses that no known node accounts for.
-//!
-//! One that recurs marks the slot of a node whose header is drowned, so the air there is kept quiet
-//! until the header can be read. Anyone can send a pulse, so that is done on a budget.
+//! Loud pulses that no known node accounts for, and the quiet that is asked for to read their headers.
 
 use arrayvec::ArrayVec;
 
 use crate::Edge;
-
-pub(crate) const MAX_STRAYS: usize = 16;
-/// Frames within which a pulse must recur.
-const MEMORY: f64 = 3.5;
-/// Frames for which one stray is heeded.
-const PATIENCE: f64 = 12.0;
-/// Frames of quiet that a newcomer gets for asking.
-const HUSH: f64 = 6.0;
-/// The most frames of quiet in store, and the part of all frames that refills it.
-const BUDGET: f64 = 24.0;
-const REFILL: f64 = 0.05;
+use crate::span::near;
+use crate::timers::{FRESH, HUSH_BUDGET, PATIENCE, PLAIN_EVERY, RENEWAL};
 
 #[derive(Clone, Copy, Debug)]
 struct Stray {
@@ -26,30 +14,21 @@ struct Stray {
     last: f64,
 }
 
-/// Times are in frames since the node started.
-#[derive(Clone, Debug)]
-pub(crate) struct Strays {
-    seen: ArrayVec<Stray, MAX_STRAYS>,
-    budget: f64,
-    exhausted: bool,
-    /// Until when a newcomer has asked for quiet.
-    hushed: f64,
-}
-
-impl Default for Strays {
-    fn default() -> Self {
-        Self {
-            seen: ArrayVec::new(),
-            budget: BUDGET,
-            exhausted: false,
-            hushed: 0.0,
-        }
+impl Stray {
+    fn recurs(&self) -> bool {
+        self.last - self.first > 0.5
     }
 }
 
-/// Whether two positions are within `tolerance` steps.
-pub(crate) fn near(a: u32, b: u32, tolerance: u32) -> bool {
-    a.wrapping_sub(b).cast_signed().unsigned_abs() <= tolerance
+/// Times are in frames since the node started.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Strays {
+    seen: ArrayVec<Stray, 32>,
+    /// The frames of quiet that have been asked for and not yet earned back.
+    debt: f64,
+    exhausted: bool,
+    /// Frames in a row in which they hinted at a slot.
+    hinted: f64,
 }
 
 impl Strays {
@@ -69,52 +48,57 @@ impl Strays {
         }
     }
 
-    /// Drops the strays that a slot's edges turn out to account for.
-    pub(crate) fn explain(&mut self, edges: [u32; 2], tolerance: u32) {
-        self.seen.retain(|s| {
-            !near(
-                s.position,
-                edges[usize::from(s.edge == Edge::End)],
-                tolerance,
-            )
+    /// Drops the strays that turn out to be accounted for.
+    pub(crate) fn explain(&mut self, accounts_for: impl Fn(Edge, u32) -> bool) {
+        self.seen
+            .retain(|stray| !accounts_for(stray.edge, stray.position));
+    }
+
+    /// Those of the last frame that have not outlasted all attempts to read them.
+    fn fresh(&self, now: f64) -> impl Iterator<Item = &Stray> {
+        self.seen
+            .iter()
+            .filter(move |stray| now - stray.last < FRESH && now - stray.first < PATIENCE)
+    }
+
+    /// Whether a header goes unread in the same place frame after frame.
+    pub(crate) fn recur(&self, now: f64) -> bool {
+        self.fresh(now).any(Stray::recurs)
+    }
+
+    /// Whether an unknown node may hold a slot here, and there is still hope of getting to know it.
+    pub(crate) fn hint_at_a_slot(&self, now: f64) -> bool {
+        self.hinted < PATIENCE && self.show_a_slot(now)
+    }
+
+    /// A START that comes once may be only a hello.
+    fn show_a_slot(&self, now: f64) -> bool {
+        self.fresh(now)
+            .any(|stray| stray.edge == Edge::End || stray.recurs())
+    }
+
+    /// Where an END pulse has come for so long that a header at the lowest rate must have too.
+    pub(crate) fn lasting_end(&self) -> Option<u32> {
+        let ends = self.seen.iter().filter(|stray| {
+            stray.edge == Edge::End && stray.last - stray.first > f64::from(PLAIN_EVERY)
         });
+        ends.max_by(|a, b| a.last.total_cmp(&b.last))
+            .map(|stray| stray.position)
     }
 
-    /// Notes that a newcomer is troubled by strays of its own.
-    pub(crate) fn hush(&mut self, now: f64) {
-        self.hushed = now + HUSH;
-    }
-
-    pub(crate) fn is_hushed(&self, now: f64) -> bool {
-        now < self.hushed && !self.exhausted
-    }
-
-    /// The once-a-frame upkeep.
-    pub(crate) fn age(&mut self, now: f64) {
-        self.seen.retain(|stray| now - stray.last < MEMORY);
-        let spent = if self.heeded(now).next().is_some() || self.is_hushed(now) {
-            1.0
+    /// The once-a-frame upkeep. Says whether the node may ask for quiet, if it `wants` to.
+    pub(crate) fn afford_quiet(&mut self, wants: bool, now: f64) -> bool {
+        self.seen.retain(|stray| now - stray.last < RENEWAL + 0.5);
+        self.hinted = if self.show_a_slot(now) {
+            self.hinted + 1.0
         } else {
             0.0
         };
-        self.budget = (self.budget + REFILL - spent).min(BUDGET);
+        let asks = wants && !self.exhausted;
+        self.debt = (self.debt + f64::from(u8::from(asks)) - 1.0 / HUSH_BUDGET).max(0.0);
         // Once it is spent, it has to refill enough to be of use before it counts again.
-        self.exhausted = self.budget < if self.exhausted { HUSH } else { 0.0 };
-    }
-
-    /// The kinds and positions of the strays to act on.
-    pub(crate) fn heeded(&self, now: f64) -> impl Iterator<Item = (Edge, u32)> {
-        let live =
-            move |s: &&Stray| !self.exhausted && s.last - s.first > 0.5 && now - s.first < PATIENCE;
-        self.seen
-            .iter()
-            .filter(live)
-            .map(|stray| (stray.edge, stray.position))
-    }
-
-    /// Where strays were heard lately, whether they recurred or not.
-    pub(crate) fn positions(&self) -> impl Iterator<Item = u32> {
-        self.seen.iter().map(|stray| stray.position)
+        self.exhausted = self.debt > HUSH_BUDGET - if self.exhausted { 2.0 * RENEWAL } else { 0.0 };
+        asks
     }
 
     pub(crate) fn shift(&mut self, by: u32) {
@@ -133,12 +117,12 @@ mod tests {
         let mut strays = Strays::default();
         let mut quiet = 0;
         for frame in 0..2000u32 {
-            strays.hear(Edge::Start, frame / 10 * 1000, 10, frame.into());
-            strays.age(frame.into());
-            quiet += strays.heeded(frame.into()).take(1).count();
+            let now = frame.into();
+            strays.hear(Edge::Start, frame / 10 * 1000, 10, now);
+            quiet += u32::from(strays.afford_quiet(strays.recur(now), now));
         }
         assert!(
-            (24 + 2000 / 20 - 8..=24 + 2000 / 20 + 8).contains(&quiet),
+            (24 + 2000 / 24 - 8..=24 + 2000 / 24 + 8).contains(&quiet),
             "{quiet}"
         );
     }

@@ -110,17 +110,27 @@ pub struct Arrival {
     pub time: LocalTime,
     /// Standard deviation of `time`, in samples.
     pub sigma: f64,
-    /// Signal over noise, per sample.
+    /// How many samples `time` may be off by in a way that no averaging removes, as under close echoes.
+    pub bias: f64,
+    /// Signal over noise and interference, per sample.
     pub snr_db: f64,
+    /// Signal over the noise alone, as it would be if nobody else were sending.
+    pub level_db: f64,
 }
 
 impl Arrival {
-    /// A pulse that arrived at `time`, give or take `sigma` samples.
+    /// A pulse that arrived at `time`, give or take `sigma` samples, with nothing else on the air.
     pub const fn new(time: LocalTime, sigma: f64, snr_db: f64) -> Self {
         Self {
             time,
             sigma,
             snr_db,
+            bias: 0.0,
+            level_db: snr_db,
         }
+    }
+
+    pub(crate) fn is_finite(&self) -> bool {
+        (self.sigma + self.bias + self.snr_db + self.level_db).is_finite()
     }
 }

@@ -13,7 +13,8 @@ fn parse(text: &str) -> Result<NodeConfig, FileError> {
 fn defaults_are_the_protocols_own() {
     let config = parse(&format!("id = 3\n{RADIO}")).unwrap();
     let mut mac = config.engine().mac_config(false).unwrap();
-    let expected = lampyr_mac::Config::new(3, 2e6, mac.airtime);
+    let mut expected = lampyr_mac::Config::new(3, 2e6, mac.airtime);
+    expected.header_rates.clone_from(&mac.header_rates);
     mac.lead = expected.lead;
     assert_eq!(mac, expected);
     let RadioConfig::Loopback(loopback) = config.radio else {

@@ -185,6 +185,9 @@ impl<'a> Node<'a> {
         while let Some(burst) = self.engine.poll_burst() {
             around.radio.transmit(burst.start, burst.samples)?;
         }
+        if let Some(samples) = self.engine.take_lateness() {
+            around.radio.note_lateness(samples);
+        }
         while let Some(observation) = self.engine.poll_observation() {
             observe::log(&observation);
             if let Observation::Event(event) = &observation {

@@ -203,6 +203,8 @@ impl Reporter {
             offset_ns: heard.offset_ns,
             distance_m: heard.distance_m,
             distance_error_m: heard.distance_error_m,
+            range_rate_m_per_s: heard.range_rate_m_per_s,
+            grade: heard.grade.into(),
             rate: rate.map(|rate| rate.to_string()),
             rate_bps: rate.map(|rate| rate.bits_per_sample() * self.base.sample_rate),
             burst_loss: peer.map(|peer| 1.0 - peer.delivery),

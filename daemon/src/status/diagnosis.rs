@@ -171,9 +171,9 @@ fn pulses(report: &Report, evidence: &Evidence) -> Finding {
 fn headers(report: &Report, evidence: &Evidence) -> Finding {
     let recent = &evidence.recent;
     let with = |link| report.neighbors.iter().find(|other| other.link == link);
-    let linked = with(LinkState::Up).is_some();
+    let linked = with(LinkState::Up).or(with(LinkState::NoRoom)).is_some();
     if recent.headers_unauthentic > recent.headers && !linked {
-        let cure = "give every node the same key and `mode` under [security], or none";
+        let cure = "give every node the same key under [security], or none";
         Fault("refused for their key".into(), cure)
     } else if recent.headers_malformed > recent.headers && !linked {
         let cure = "run the same release of Lampyr on every node";
@@ -182,14 +182,26 @@ fn headers(report: &Report, evidence: &Evidence) -> Finding {
         let cure = "the signal is too weak, or so strong that it clips: check antennas and gains";
         Missing("too few are decoded".into(), cure)
     } else if report.neighbors.is_empty() {
-        let cure = "give every node the same `frame` and [schedule]; the log names the node";
+        let cure = "give every node the same release, `frame`, `sync.law` and [schedule]; the log says which differs";
         Missing("decoded, but their settings differ".into(), cure)
-    } else if let Some(other) = with(LinkState::OneWay) {
+    } else if let Some(other) = with(LinkState::OneWay).filter(|_| !linked) {
         let cure = transmit_fault(recent).map_or(
             "raise this node's transmit gain or the other's receive gain; check the antennas",
             |(_, cure)| cure,
         );
         Fault(format!("node {} does not hear this node", other.id), cure)
+    } else if let Some(other) = with(LinkState::Weak)
+        .filter(|_| !linked && with(LinkState::Heard).is_none() && !report.listen_only)
+    {
+        let cure = "one end hears the other too weakly or too seldom for data: raise both transmit gains, \
+                    check the antennas, or lower `sample-rate`";
+        Missing(
+            format!(
+                "the link to node {} is too weak, at {:.1} dB here",
+                other.id, other.snr_db
+            ),
+            cure,
+        )
     } else if let Some(other) = with(LinkState::Foreign).filter(|_| !linked) {
         let cure = "give every node the same `network-id`";
         Missing(format!("node {} is of another network", other.id), cure)
@@ -243,10 +255,20 @@ fn slots(report: &Report, evidence: &Evidence) -> Finding {
                 format!("{percent:.1}% of the frame, {turns} turns"),
             )
         }
+        (NodeState::Member, _)
+            if report
+                .neighbors
+                .iter()
+                .any(|other| other.link == LinkState::NoRoom) =>
+        {
+            Fault(
+                "the slot has no room for data after its beacon".into(),
+                "raise `demand`, or lengthen `frame` on every node",
+            )
+        }
         (NodeState::Member, _) => Missing(
             "the slot is closed to data".into(),
-            "a neighbour has not granted it, or it is too short: check the neighbours' status, \
-             raise `demand` or lengthen `frame`",
+            "no neighbour has cleared it yet: check their status",
         ),
         _ => Missing(
             "none yet".into(),

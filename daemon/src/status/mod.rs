@@ -18,7 +18,7 @@ pub use client::{Client, ClientError};
 pub use counters::Counters;
 pub(crate) use diagnosis::{Evidence, diagnose};
 pub use report::{
-    Health, LinkState, Neighbor, NodeState, RadioKind, Report, Slot, Stage, TimePair,
+    Health, LinkGrade, LinkState, Neighbor, NodeState, RadioKind, Report, Slot, Stage, TimePair,
 };
 use request::Refusal;
 pub(crate) use request::{Remote, Request, answer};

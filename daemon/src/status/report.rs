@@ -126,6 +126,12 @@ pub struct Neighbor {
     pub distance_m: Option<f64>,
     /// Three standard deviations of that distance.
     pub distance_error_m: Option<f64>,
+    /// How fast that distance grows.
+    #[serde(default)]
+    pub range_rate_m_per_s: Option<f64>,
+    /// How the link counts in the schedule.
+    #[serde(default)]
+    pub grade: LinkGrade,
     /// The modulation and code for bulk data to it.
     pub rate: Option<String>,
     /// That rate in bits a second, while sending.
@@ -216,6 +222,22 @@ words! {
         Unverified = "unverified",
         /// Of another network.
         Foreign = "foreign",
+        /// Too weak or too lossy for data, at one end or both.
+        Weak = "weak",
+        /// Cleared for data, but this node's slot has no room for any after its beacon.
+        NoRoom = "no-room",
+    }
+}
+
+words! {
+    /// How a link counts in the schedule.
+    LinkGrade {
+        /// Each end grants the other its slot, and takes its data.
+        Usable = "usable",
+        /// It carries no data, but slots are planned clear of it.
+        Interferer = "interferer",
+        /// It is ignored.
+        Noise = "noise",
     }
 }
 
@@ -264,7 +286,19 @@ impl From<lampyr_mac::LinkState> for LinkState {
             LinkState::OneWay => Self::OneWay,
             LinkState::Unverified => Self::Unverified,
             LinkState::Foreign => Self::Foreign,
+            LinkState::Weak => Self::Weak,
+            LinkState::NoRoom => Self::NoRoom,
             _ => Self::Heard,
+        }
+    }
+}
+
+impl From<lampyr_mac::LinkGrade> for LinkGrade {
+    fn from(grade: lampyr_mac::LinkGrade) -> Self {
+        match grade {
+            lampyr_mac::LinkGrade::Usable => Self::Usable,
+            lampyr_mac::LinkGrade::Interferer => Self::Interferer,
+            _ => Self::Noise,
         }
     }
 }

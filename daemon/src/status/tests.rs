@@ -44,16 +44,18 @@ fn verdict(spoil: impl FnOnce(&mut Report, &mut Evidence)) -> String {
 fn each_fault_gets_its_own_cure() {
     type Spoil = fn(&mut Report, &mut Evidence);
     #[rustfmt::skip]
-    let cases: [(Spoil, &str); 11] = [
+    let cases: [(Spoil, &str); 13] = [
         (|_, e| e.stalled_s = 3.0, "samples: check the radio's cable"),
         (|_, e| e.dead_input = true, "samples: raise `radio.soapy.rx.gain`"),
         (|_, e| e.recent.overflows = 5, "samples: the host cannot keep up"),
+        (|r, _| r.neighbors[0].link = LinkState::Weak, "headers: one end hears the other too weakly"),
+        (|r, _| (r.neighbors[0].link, r.gate_open) = (LinkState::NoRoom, false), "slots: raise `demand`"),
         (|r, _| r.neighbors[0].link = LinkState::OneWay, "headers: raise this node's transmit gain"),
         (|r, e| (r.neighbors[0].link, e.recent.late_bursts) = (LinkState::OneWay, 60), "headers: raise the radio's `lead`"),
         (|r, _| r.locked = false, "clock: give every node the same [sync]"),
         (|r, _| r.state = NodeState::DuplicateId, "slots: change `id`"),
         (|r, _| r.state = NodeState::FrameFull, "slots: lengthen `frame`"),
-        (|r, _| r.gate_open = false, "slots: a neighbour has not granted it"),
+        (|r, _| r.gate_open = false, "slots: no neighbour has cleared it"),
         (|_, e| e.recent.capped_bursts = 9, "slots: lower `demand`"),
         (|_, e| e.recent.dropped = [("unresolved".into(), 20)].into(), "packets: check `interface.address`"),
     ];

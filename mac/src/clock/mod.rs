@@ -1,6 +1,7 @@
 //! A node's network clock: a line drawn through its free-running sample clock.
 
 mod peer;
+mod range;
 mod track;
 
 pub(crate) use peer::{PeerClock, doubt_code};
@@ -8,7 +9,7 @@ pub(crate) use peer::{PeerClock, doubt_code};
 use crate::{LocalTime, NetworkTime};
 
 /// Steps of a beacon's rate field in a relative rate of one.
-pub(crate) const RATE_STEPS: f64 = (1u64 << 40) as f64;
+pub(crate) const RATE_STEPS: f64 = (1u64 << 32) as f64;
 /// The largest relative rate that the field holds, with some to spare.
 const MAX_RATE: f64 = 1.5e-3;
 

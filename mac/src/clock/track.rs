@@ -1,24 +1,17 @@
-//! One neighbour's free-running oscillator against ours, and the distance to it.
+//! One neighbour's free-running oscillator against ours.
 //!
-//! Both are measured on the raw sample clocks, so steering the network clock cannot disturb them.
+//! It is measured on the raw sample clocks, so steering the network clock cannot disturb it.
 
 use crate::{Arrival, LocalTime};
 
-const LIGHT_M_PER_S: f64 = 299_792_458.0;
 /// White frequency noise of two TCXOs, in s² of phase a second.
 const PHASE_NOISE: f64 = 2e-18;
 /// Their random-walk frequency noise, in variance of the relative rate a second.
 const RATE_NOISE: f64 = 2e-18;
 /// The largest relative rate that a new track expects.
 const MAX_SKEW: f64 = 300e-6;
-/// How fast a distance is taken to wander, in m² a second.
-const MOTION: f64 = 0.004;
 /// Detections are trusted to no better than this many samples.
-const MIN_SIGMA: f64 = 2e-4;
-
-/// An echo counts 2^-11 samples, modulo 2^13 samples.
-const ECHO_STEPS: f64 = 2048.0;
-const ECHO_RANGE: f64 = 8192.0;
+pub(super) const MIN_SIGMA: f64 = 2e-4;
 
 fn nearest(value: f64) -> f64 {
     (value + 0.5f64.copysign(value)) as i64 as f64
@@ -29,12 +22,12 @@ fn nearest(value: f64) -> f64 {
 pub(crate) struct Track {
     /// The filtered arrival of the last beacon taken in.
     pub(crate) arrival: LocalTime,
-    /// Our samples for each of the neighbour's, less one.
+    /// Our samples for each of the neighbour's, less one, Doppler shift included.
     pub(crate) skew: f64,
     /// Beacons taken in since the track was last started.
     pub(crate) count: u32,
     /// The neighbour's sample index for that beacon.
-    sample: u16,
+    pub(super) sample: u16,
     /// Covariance of (arrival, skew): `[aa, as, ss]`.
     covariance: [f64; 3],
     /// Multiplies the noise model, which is too quiet for plain crystals.
@@ -94,7 +87,7 @@ impl Track {
         true
     }
 
-    fn predicted(&self, elapsed: f64, sample_rate: f64) -> [f64; 3] {
+    pub(super) fn predicted(&self, elapsed: f64, sample_rate: f64) -> [f64; 3] {
         let [aa, a_s, ss] = self.covariance;
         let phase = self.restlessness * PHASE_NOISE * sample_rate * elapsed;
         let rate = self.restlessness * RATE_NOISE / sample_rate * elapsed;
@@ -121,68 +114,6 @@ impl Track {
     }
 }
 
-/// An arrival time as a beacon echoes it.
-pub(crate) fn echo(arrival: LocalTime) -> u32 {
-    let steps = (arrival.sample() as u32).wrapping_mul(ECHO_STEPS as u32);
-    steps.wrapping_add((arrival.fraction() * ECHO_STEPS + 0.5) as u32) & 0xff_ffff
-}
-
-/// The path delay to a neighbour, in samples, from two-way ranging.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Range {
-    pub(crate) delay: f64,
-    pub(crate) variance: f64,
-    /// Round trips taken in.
-    pub(crate) count: u32,
-    measured: LocalTime,
-    /// Round trips in a row that did not fit.
-    misfits: u8,
-}
-
-impl Range {
-    /// Takes in a round trip: we sent at sample `sent`, the neighbour heard that at `echo`, and its
-    /// answer, which `track` has just taken in, was `heard`.
-    pub(crate) fn update(
-        &mut self,
-        sent: i64,
-        echo: u32,
-        heard: Arrival,
-        track: &Track,
-        sample_rate: f64,
-    ) {
-        let whole = heard.time.since(LocalTime::from_sample(sent));
-        let held = f64::from(track.sample) - f64::from(echo) / ECHO_STEPS;
-        // Uncalibrated radios can make the round trip a little negative.
-        let trip = (whole / (1.0 + track.skew) - held + ECHO_RANGE / 8.0).rem_euclid(ECHO_RANGE)
-            - ECHO_RANGE / 8.0;
-        let wander = track.predicted(whole.abs(), sample_rate)[0];
-        let noise = (2.0 * heard.sigma.max(MIN_SIGMA).powi(2) + wander) / 4.0;
-        let idle = heard.time.since(self.measured).abs();
-        let variance =
-            self.variance + MOTION * idle * sample_rate / (LIGHT_M_PER_S * LIGHT_M_PER_S);
-        let error = trip / 2.0 - self.delay;
-        let fits = error * error < 25.0 * (variance + noise);
-        if self.count > 1 && !fits && self.misfits < 2 {
-            self.misfits += 1;
-            return;
-        }
-        if self.count > 0 && fits {
-            let gain = variance / (variance + noise);
-            (self.delay, self.variance) = (self.delay + gain * error, gain * noise);
-            self.count = self.count.saturating_add(1);
-        } else {
-            (self.delay, self.variance, self.count) = (trip / 2.0, noise, 1);
-        }
-        (self.measured, self.misfits) = (heard.time, 0);
-    }
-
-    /// The distance and three standard deviations of it, in metres.
-    pub(crate) fn metres(&self, sample_rate: f64) -> Option<(f64, f64)> {
-        let scale = LIGHT_M_PER_S / sample_rate;
-        (self.count > 0).then(|| (self.delay * scale, 3.0 * self.variance.sqrt() * scale))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -202,21 +133,11 @@ mod tests {
     }
 
     #[test]
-    fn rate_and_distance_come_out_of_exact_arrivals() {
-        let (mut track, mut range) = (Track::default(), Range::default());
+    fn the_rate_comes_out_of_exact_arrivals() {
+        let mut track = Track::default();
         hear(&mut track, 1000, 0.0);
-        let (heard, _) = hear(&mut track, 201_000, 0.0);
-        let sent = ours(90_000.0).sample();
-        let theirs = (LocalTime::from_sample(sent).since(ours(0.0)) + DELAY) / (1.0 + SKEW);
-        range.update(
-            sent,
-            echo(LocalTime::default().plus(theirs)),
-            heard,
-            &track,
-            RATE,
-        );
+        hear(&mut track, 201_000, 0.0);
         assert!((track.skew - SKEW).abs() < 1e-11);
-        assert!((range.delay - DELAY).abs() < 1e-3, "{}", range.delay);
     }
 
     #[test]

@@ -14,13 +14,29 @@ const TRIES_AT_FULL_RATE: u8 = 3;
 const MIN_DATA_BURST: usize = wire::HEADER_LEN + wire::SECTION_LEN + 2 * wire::PARTIAL_LEN;
 
 impl Link {
-    /// Opens a turn with `data_samples` of air, in which data may go to `receivers`.
+    /// Opens a turn with `data_samples` of air, in which data may go to `receivers`. If the slot has
+    /// several parts, that is the air of all.
     pub fn begin_turn(
         &mut self,
         now: LocalTime,
         data_samples: usize,
         receivers: impl IntoIterator<Item = NodeId>,
     ) {
+        let (room, [need, safe_need]) = (data_samples as f64, self.begin(now, receivers));
+        self.unhurried = safe_need <= room / 2.0;
+        self.demand.begin_turn(need, room, self.config.frame);
+        self.peers
+            .values_mut()
+            .for_each(|peer| peer.rates.begin_turn());
+    }
+
+    /// Opens a later part of the slot. Acknowledgements and retries count it as a turn.
+    pub fn begin_part(&mut self, now: LocalTime, receivers: impl IntoIterator<Item = NodeId>) {
+        self.begin(now, receivers);
+    }
+
+    /// Returns the samples that the backlog needs at the best rates, and at safe ones.
+    fn begin(&mut self, now: LocalTime, receivers: impl IntoIterator<Item = NodeId>) -> [f64; 2] {
         for peer in self.peers.values_mut() {
             peer.up = false;
         }
@@ -34,7 +50,6 @@ impl Link {
         for (&id, peer) in &mut self.peers {
             peer.sender.queue.expire(now, counters);
             peer.sender.begin_turn(&mut peer.rates, counters);
-            peer.rates.begin_turn();
             let stream = self.streams.get_mut(&(id, self.config.id));
             let wanted = stream.is_some_and(|(stream, _)| stream.begin_turn());
             peer.acks_due = match peer.acks_due {
@@ -51,11 +66,7 @@ impl Link {
         let broadcast = (self.broadcast_rate()).map_or(0.0, |rate| {
             self.config.samples_for(self.broadcast.backlog(), rate)
         });
-
-        let room = data_samples as f64;
-        self.unhurried = safe_need + broadcast <= room / 2.0;
-        self.demand
-            .begin_turn(need + broadcast, room, self.config.frame);
+        [need + broadcast, safe_need + broadcast]
     }
 
     /// Writes the next burst to `out` and returns the index of its rate, or `None` if there is

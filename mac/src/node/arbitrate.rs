@@ -3,43 +3,30 @@
 use arrayvec::ArrayVec;
 
 use super::Mac;
-use super::join::FOUND;
-
-use crate::limits::LEASE;
-use crate::neighbor::{Neighbor, Verdict};
+use crate::beacon::{MAX_NEIGHBORS, Standing, Verdict};
+use crate::lease::{Claim, Lease};
+use crate::neighbor::Neighbor;
 use crate::span::{Span, steps};
-use crate::stray::MAX_STRAYS;
-use crate::{Conflicts, Edge, Event, NetworkTime};
-
-/// Frames that a new member listens from its slot before it takes data. Any node that hears it and
-/// is not heard has stopped its own data by then.
-const PROBATION: f64 = 2.9;
-
-/// Frames between that notice and the first data, in which the last nodes stop seating themselves.
-const NOTICE: f64 = 2.9;
-
-/// Frames that it waits at most for pulses that it cannot account for to stop.
-const NOISY_PROBATION: f64 = 50.0;
-
-/// Frames for which a neighbour on another time stops data. If it has not been brought over by
-/// then, it is left to share the frame as a foreign node would.
-const MERGE_FRAMES: f64 = 20.0;
+use crate::timers::{FRESH, LEASE, MEMORY, RENEWAL, TIMEOUT};
+use crate::{Conflicts, Event, NodeId};
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct OwnVerdict {
+pub(super) struct Arbiter {
     /// The node's slot overlaps another that it hears.
-    pub(super) overlap: bool,
-    /// When it found its surroundings in order and gave notice that it will take data.
-    pub(super) ready_since: Option<f64>,
-    takes_data: bool,
+    overlapped: bool,
+    /// It takes data, or has given notice that it will.
+    pub(super) open: bool,
+    /// When it last said that it does not, and when it last had nobody to take data from.
+    closed: f64,
+    pub(super) alone: f64,
+    /// It asks its neighbours for quiet.
+    pub(super) hush: bool,
     /// It was not named a cluster head, but has had to act as one.
     stepped_in: bool,
-    /// When it last had no neighbour.
-    alone: f64,
-    /// It keeps all its neighbours apart.
+    /// It passes its neighbours' wishes on.
     pub(super) relays: bool,
-    /// The node that it names as its cluster head.
-    pub(super) vote: Option<crate::NodeId>,
+    /// The node that it names as its cluster head, and how many neighbours it has itself.
+    pub(super) vote: Option<(NodeId, u8)>,
 }
 
 impl Mac {
@@ -50,199 +37,267 @@ impl Mac {
 
     /// Sets aside for this node what is free of the wish that it has announced.
     pub(super) fn grant_self(&mut self) {
-        if self.claim.granted != self.claim.wish {
-            self.claim
-                .grant(self.neighbors.iter().map(|n| &n.claim), self.pad());
-        }
-    }
-
-    /// Decides whether this node keeps all its neighbours apart.
-    pub(super) fn elect(&mut self) {
-        if self.config.conflicts != Conflicts::Clusters {
-            self.verdict.relays = self.config.conflicts == Conflicts::TwoHop;
-            return;
-        }
-        let voters = || {
-            let kin = self
+        if self.own.claim.granted != self.own.claim.wish {
+            let tenants = self
                 .neighbors
                 .iter()
-                .filter(|n| n.is_kin(&self.config) && !n.is_deaf());
-            kin.filter_map(|n| Some((n.name.id(), n.degree, n.vote?)))
+                .filter(|n| n.is_tenant(self.now) && !n.said.parked);
+            self.own
+                .claim
+                .grant(tenants.map(|n| &n.account.claim), self.pad());
+        }
+    }
+
+    /// Decides whether this node passes wishes on.
+    pub(super) fn elect(&mut self) {
+        if self.config.conflicts != Conflicts::Clusters {
+            self.arbiter.relays = self.config.conflicts == Conflicts::TwoHop;
+            return;
+        }
+        let usable = || {
+            self.neighbors
+                .iter()
+                .filter(|n| n.standing == Standing::Usable)
         };
-        let degree = self.neighbors.len() as u8;
+        let voters = || {
+            usable()
+                .filter(|n| n.is_kin(&self.config))
+                .filter_map(|n| Some((n.name.id(), n.said.vote?)))
+        };
+        let (id, degree) = (self.config.id, usable().count() as u8);
         let candidates = voters()
-            .map(|(id, degree, _)| (degree, id))
-            .chain([(degree, self.config.id)]);
+            .map(|(id, (_, degree))| (degree, id))
+            .chain([(degree, id)]);
         let head = candidates
             .max_by_key(|&(degree, id)| (degree, !id))
-            .map_or(self.config.id, |(_, id)| id);
-        // Slots that overlap here drown each other's beacons, and nobody else can part them.
-        let holds = || self.neighbors.iter().map(|n| n.claim.hold).enumerate();
-        let drowning = holds()
-            .any(|(index, a)| holds().skip(index + 1).any(|(_, b)| a.overlaps(b)))
-            || self.drowned().next().is_some();
-        let seated = self.verdict.ready_since.is_some();
-        self.verdict.stepped_in = seated && (self.verdict.stepped_in || drowning);
-        self.verdict.relays = self.verdict.stepped_in
-            || head == self.config.id
-            || voters().any(|(_, _, vote)| vote == self.config.id);
-        self.verdict.vote = Some(head);
+            .map_or(id, |(_, id)| id);
+        // Two nodes that want the same air here and know nothing of each other need a go-between.
+        let rivals = || usable().filter_map(|n| self.rivals.get(n.name)).enumerate();
+        let clash = rivals().any(|(index, a)| {
+            rivals()
+                .skip(index + 1)
+                .any(|(_, b)| a.wish.span.overlaps(b.wish.span) && !self.rivals.conflict(a, b))
+        });
+        let named = head == id || voters().any(|(_, (vote, _))| vote == id);
+        self.arbiter.stepped_in = self.arbiter.open && (self.arbiter.stepped_in || clash);
+        self.arbiter.relays = self.arbiter.stepped_in || named;
+        self.arbiter.vote = Some((head, degree));
     }
 
-    /// Admits as many nodes without a slot as the frame has room for, lowest id first.
-    pub(super) fn limit_admission(&mut self) {
-        let seated = 1 + self
+    /// How many more nodes the frame has room for, with headers at the rate that all here can read.
+    pub(super) fn vacancies(&self) -> usize {
+        let usable = self
             .neighbors
             .iter()
-            .filter(|n| !n.claim.hold.is_empty())
-            .count();
-        let room = self.geometry.capacity().saturating_sub(seated);
-        for index in 0..self.neighbors.len() {
-            let Neighbor { name, claim, .. } = self.neighbors[index];
-            let before = || {
+            .filter(|n| n.standing == Standing::Usable);
+        let weakest = usable
+            .clone()
+            .map(|n| n.grade.level_db)
+            .fold(f64::INFINITY, f64::min);
+        let class = usize::from(self.geometry.class_for(weakest, 0.0));
+        let seated = usable
+            .filter(|n| !n.hold().is_empty() && !n.said.parked)
+            .count()
+            + usize::from(self.is_seated());
+        self.geometry.capacity[class].saturating_sub(seated)
+    }
+
+    /// Whether a neighbour knows that this node has a slot, and so waits for its grants.
+    fn is_obeyed_by(&self, neighbor: &Neighbor) -> bool {
+        neighbor.standing == Standing::Usable
+            && neighbor
+                .account
+                .lease
+                .is_some_and(|lease| lease.from >= self.since)
+    }
+
+    /// Whether the node takes data. It gives notice once all that it hears obey it, and puts that
+    /// off while others are joining, since they can speak anywhere as long as no data flows.
+    fn review_opening(&mut self) -> bool {
+        let partners = self
+            .neighbors
+            .iter()
+            .any(|n| n.is_arbiter() && n.is_kin(&self.config));
+        if !partners || !self.is_seated() {
+            (self.arbiter.open, self.arbiter.alone) = (false, self.now);
+        } else if !self.arbiter.open {
+            let obeyed = self
+                .neighbors
+                .iter()
+                .all(|n| !n.is_arbiter() || self.is_obeyed_by(n));
+            let asking = self
+                .rivals
+                .conflicting()
+                .any(|rival| rival.wish.is_pinned() && !rival.is_fixed());
+            let [open, closed] = [true, false].map(|open| {
                 self.neighbors
                     .iter()
-                    .filter(|n| n.claim.hold.is_empty() && n.name < name)
+                    .filter(|n| n.is_arbiter() && n.said.open == open)
                     .count()
-            };
-            self.neighbors[index].verdict.refused = claim.hold.is_empty() && before() >= room;
+            });
+            let busy = self
+                .neighbors
+                .iter()
+                .any(|n| n.is_arbiter() && n.said.missed)
+                || self.is_judged(Verdict::Overlap);
+            let joining =
+                (asking || busy || self.now - self.hellos.knocked < FRESH) && open <= closed;
+            let in_order = obeyed && !self.strays.hint_at_a_slot(self.now) && !joining;
+            self.arbiter.open = in_order || self.now - self.arbiter.alone > MEMORY;
         }
-    }
-
-    /// Whether a neighbour of this network is on another time, and may yet be brought over.
-    pub(super) fn is_merging(&self) -> bool {
-        let recent = |n: &Neighbor| {
-            n.off_time
-                .is_some_and(|(since, _)| self.now - since < MERGE_FRAMES)
-        };
-        self.neighbors
-            .iter()
-            .any(|n| recent(n) && n.is_kin(&self.config) && !n.is_deaf())
-    }
-
-    /// Whether this node has to keep two of its neighbours apart.
-    fn separates(&self, a: &Neighbor, b: &Neighbor) -> bool {
-        self.verdict.relays
-            || (self.config.conflicts == Conflicts::Clusters
-                && ((a.relays && b.relays) || self.now < a.sending_until.max(b.sending_until)))
-    }
-
-    /// The air around pulses that nobody accounts for.
-    fn drowned(&self) -> impl Iterator<Item = Span> {
-        let lens = [self.geometry.min_slot, self.geometry.pulse].map(steps);
-        self.strays.heeded(self.now).map(move |(edge, start)| Span {
-            start,
-            len: lens[usize::from(edge == Edge::End)],
-        })
-    }
-
-    /// Whether the node takes data. It starts to once it and all that it hears know each other.
-    fn review_readiness(&mut self, time: NetworkTime) -> bool {
-        if self.neighbors.is_empty() {
-            (self.verdict.ready_since, self.verdict.alone) = (None, self.now);
+        if !self.arbiter.open {
+            self.arbiter.closed = self.now;
         }
-        let ready = &mut self.verdict.ready_since;
-        if self.verdict.takes_data && ready.is_some() {
-            return true;
-        }
-        let known = |n: &Neighbor| n.knows_our_slot || n.claim.hold.is_empty() || n.is_deaf();
-        let quiet = self.strays.positions().next().is_none() && self.neighbors.iter().all(known);
-        let seated_for = if self.claim.hold.is_empty() {
-            0.0
-        } else {
-            self.now - self.since.max(self.verdict.alone)
-        };
-        let in_order = (quiet || seated_for > NOISY_PROBATION) && seated_for > PROBATION;
-        if in_order && f64::from(time.frame()) > FOUND.end + 1.0 {
-            ready.get_or_insert(self.now);
-        }
-        let noticed = ready.is_some_and(|since| self.now - since > NOTICE);
-        self.verdict.takes_data = in_order && noticed;
-        self.verdict.takes_data
+        self.now - self.arbiter.closed >= FRESH
     }
 
-    /// Grants air to this node and its neighbours, and judges every slot. `time` is the network's.
-    pub(super) fn arbitrate(&mut self, time: NetworkTime) {
+    /// Grants air to this node and its neighbours, and judges every slot.
+    pub(super) fn arbitrate(&mut self) {
         self.grant_self();
-        let drowned: ArrayVec<Span, MAX_STRAYS> = self.drowned().collect();
-        let holds = self.neighbors.iter().map(|n| &n.claim.hold);
-        self.verdict.overlap = holds
-            .chain(&drowned)
-            .any(|span| span.overlaps(self.claim.hold));
-        let takes_data = self.review_readiness(time) && !self.is_merging();
-        for index in 0..self.neighbors.len() {
-            let this = &self.neighbors[index];
-            let mut claim = this.claim;
-            let (overlap, threatened) = self.dangers(this);
-            let overlap = overlap || drowned.iter().any(|span| span.overlaps(claim.hold));
-            let grant = if this.verdict.refused {
-                Span::EMPTY
-            } else if claim.granted == claim.wish && !overlap {
+        let takes_data = self.review_opening();
+        let tenants: ArrayVec<usize, MAX_NEIGHBORS> = (0..self.neighbors.len())
+            .filter(|&index| self.neighbors[index].is_tenant(self.now))
+            .collect();
+        let mut claims: ArrayVec<Claim, MAX_NEIGHBORS> = tenants
+            .iter()
+            .map(|&index| self.neighbors[index].account.claim)
+            .collect();
+        let (own, pad) = (self.own.claim, self.pad());
+        self.arbiter.overlapped = self
+            .neighbors
+            .iter()
+            .any(|n| n.has_a_say() && n.hold().overlaps(own.hold));
+        let apart = if self.config.conflicts == Conflicts::Heard {
+            0
+        } else {
+            tenants.len()
+        };
+        let mut rulings = [(Span::EMPTY, Verdict::Wait); MAX_NEIGHBORS];
+
+        // Those who asked first are first in the list, and get what room there is.
+        let mut vacancies = None;
+        for (place, &index) in tenants.iter().enumerate() {
+            let mut claim = claims[place];
+            if claim.hold.is_empty() || self.neighbors[index].said.parked {
+                let left = vacancies.get_or_insert_with(|| self.vacancies());
+                if *left == 0 {
+                    rulings[index].1 = Verdict::Refused;
+                    continue;
+                }
+                *left -= usize::from(
+                    !claim.wish.is_empty() && self.neighbors[index].standing == Standing::Usable,
+                );
+            }
+            let others = claims[..apart]
+                .iter()
+                .enumerate()
+                .filter(|&(other, _)| other != place);
+            let settled =
+                claim.granted == claim.wish && self.neighbors[index].ruling.1 == Verdict::Clear;
+            rulings[index].0 = if settled {
                 claim.wish
             } else {
-                let apart = self
-                    .neighbors
-                    .iter()
-                    .filter(|n| n.bit != this.bit && self.separates(this, n));
-                claim.grant(apart.map(|n| &n.claim).chain([&self.claim]), self.pad())
+                claim.grant(others.map(|(_, claim)| claim).chain([&own]), pad)
             };
-            let sound = this.is_kin(&self.config) && this.off_time.is_none() && this.knows_our_slot;
-            let clear = takes_data && sound && !overlap && !threatened && !claim.hold.is_empty();
-            if overlap && this.verdict.clear {
-                self.emit(Event::Overlap(this.name.id()));
-            }
-            let this = &mut self.neighbors[index];
-            (this.claim, this.verdict) = (
-                claim,
-                Verdict {
-                    overlap,
-                    clear,
-                    grant,
-                    ..this.verdict
-                },
-            );
-            if clear {
-                this.sending_until = self.now + LEASE + 1.0;
-            }
+            claims[place] = claim;
+            self.neighbors[index].account.claim = claim;
         }
-    }
 
-    /// Whether a neighbour's slot overlaps one that it must not, and whether its data could be hit
-    /// here before this node can object.
-    fn dangers(&self, this: &Neighbor) -> (bool, bool) {
-        let claim = &this.claim;
-        let wanted = |span: Span| span.overlaps(claim.hold) || span.overlaps(claim.wish);
-        let is_member = self.config.conflicts == Conflicts::Clusters && !self.verdict.relays;
-        // Air set aside before a node seated itself in it, or came into range, cannot be taken back.
-        let mut threatened = claim.crosses(&self.claim);
-        let mut overlap = threatened && claim.hold.overlaps(self.claim.hold);
-        for other in self.neighbors.iter().filter(|other| other.bit != this.bit) {
-            if claim.crosses(&other.claim) && self.separates(this, other) {
-                threatened = true;
-                overlap |= claim.hold.overlaps(other.claim.hold);
+        let threat = |(claim, &index): (&Claim, &usize)| {
+            if self.is_obeyed_by(&self.neighbors[index]) {
+                *claim
+            } else {
+                claim.unbound()
             }
-            // A node that is no head cannot keep slots apart for good, so it drops a link that
-            // another wish is about to drown.
-            if other.troubled || (is_member && !(other.relays && this.relays)) {
-                threatened |= wanted(other.claim.wish) || wanted(other.claim.hold);
-            }
-        }
-        (overlap, threatened)
-    }
-
-    /// The air that every neighbour, and this node itself, has set aside for it.
-    pub(super) fn granted(&self) -> Span {
-        let arbiters = self.neighbors.iter().filter(|n| n.must_grant());
-        arbiters.fold(self.claim.granted, |all, n| {
-            all.meet(n.answer_at(self.now).map_or(Span::EMPTY, |a| a.grant))
-        })
-    }
-
-    /// Whether a neighbour finds this node's slot in the way, or does not hear it there.
-    pub(super) fn is_contested(&self) -> bool {
-        let objects = |n: &Neighbor| {
-            n.misses_us() || n.answer_at(self.now).is_some_and(|answer| answer.overlap)
         };
-        self.verdict.overlap || self.neighbors.iter().any(|n| n.must_grant() && objects(n))
+        let threats: ArrayVec<Claim, MAX_NEIGHBORS> =
+            claims.iter().zip(&tenants).map(threat).collect();
+        for (place, &index) in tenants
+            .iter()
+            .enumerate()
+            .filter(|&(place, _)| !claims[place].hold.is_empty())
+        {
+            if rulings[index].1 == Verdict::Refused {
+                continue;
+            }
+            let others = threats[..apart]
+                .iter()
+                .enumerate()
+                .filter(|&(other, _)| other != place);
+            let neighbor = &self.neighbors[index];
+            let sound = takes_data
+                && neighbor.is_kin(&self.config)
+                && neighbor.ahead.is_none()
+                && neighbor.standing == Standing::Usable;
+            rulings[index].1 =
+                match claims[place].judge(others.map(|(_, claim)| claim).chain([&own])) {
+                    Verdict::Clear if !sound => Verdict::Wait,
+                    verdict => verdict,
+                };
+        }
+
+        for (neighbor, ruling) in self.neighbors.iter_mut().zip(rulings) {
+            match (neighbor.ruling.1, ruling.1) {
+                (_, Verdict::Clear) => neighbor.cleared_until = self.now + LEASE,
+                (Verdict::Clear, Verdict::Overlap) => {
+                    self.events.emit(Event::Overlap(neighbor.name.id()))
+                }
+                _ => {}
+            }
+            neighbor.ruling = ruling;
+        }
+    }
+
+    /// Whether a header that the node needs is being drowned.
+    pub(super) fn needs_quiet(&self) -> bool {
+        let drowned = |n: &Neighbor| {
+            n.ruling.1 == Verdict::Overlap
+                && n.standing == Standing::Usable
+                && self.now - n.slot_heard > RENEWAL
+        };
+        self.strays.recur(self.now) || self.neighbors.iter().any(drowned)
+    }
+
+    /// The air that every arbiter, and this node itself, has set aside for it. The turn that takes
+    /// it starts within a frame and is over in the next.
+    pub(super) fn granted(&self) -> Span {
+        let until = self.now + self.lead() + 2.0;
+        let grant = |n: &Neighbor| {
+            self.lease_from(n, until)
+                .map_or(Span::EMPTY, |lease| lease.grant)
+        };
+        let deciders = self.neighbors.iter().filter(|n| n.has_a_say()).map(grant);
+        // Among parked nodes, one grant is enough to keep newcomers apart.
+        let parked = || {
+            self.neighbors
+                .iter()
+                .filter(|n| n.is_arbiter())
+                .map(grant)
+                .fold(Span::EMPTY, Span::or_longer)
+        };
+        deciders
+            .reduce(Span::meet)
+            .unwrap_or_else(parked)
+            .meet(self.own.claim.granted)
+    }
+
+    /// A neighbour's answer, if it holds at `until`. A node without a slot can ask less often, so it
+    /// is remembered longer, and answers to its present wish last longer by as much.
+    pub(super) fn lease_from(&self, neighbor: &Neighbor, until: f64) -> Option<Lease> {
+        if self.is_seated() {
+            return neighbor.lease_at(until);
+        }
+        let lease = neighbor.account.lease_at(until, LEASE + MEMORY - TIMEOUT);
+        lease.filter(|lease| lease.from >= self.joining.wished)
+    }
+
+    /// Whether an arbiter has said this of the node's slot.
+    pub(super) fn is_judged(&self, verdict: Verdict) -> bool {
+        let says = |n: &Neighbor| {
+            n.is_arbiter()
+                && n.lease_at(self.now)
+                    .is_some_and(|lease| lease.verdict == verdict)
+        };
+        (verdict == Verdict::Overlap && self.arbiter.overlapped) || self.neighbors.iter().any(says)
     }
 }

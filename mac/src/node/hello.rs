@@ -1,164 +1,272 @@
 //! Hellos: how a node speaks when it has no slot, or is not heard in it.
+//!
+//! A hello goes where no neighbour takes data: in a window, or anywhere while none of them does.
 
+use arrayvec::ArrayVec;
 use rand::Rng;
 
 use super::Mac;
-use crate::limits::{LEASE, TIMEOUT};
+use crate::beacon::{Name, Standing};
 use crate::neighbor::Neighbor;
 use crate::span::{Span, steps};
-use crate::{LocalTime, State};
+use crate::timers::{FRESH, IDLE_HELLO, MEMORY, PATIENCE, RENEWAL};
+use crate::{LocalTime, NetworkTime, State};
 
-/// The longest wait between hellos that go unanswered, in frames: of a newcomer, of whom there
-/// may be many, and of a member.
-const MAX_BACKOFF: [f64; 2] = [20.0, 4.0];
-/// A node that may be sharing air with one in range sends a hello once in this many frames.
-const IDLE_FRAMES: u32 = 128;
+/// The chance of using a window that is not free at every neighbour, when there is no better.
+const RISK: f64 = 0.125;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Hello {
+    pub(super) start: i64,
+    /// The neighbour that it is meant for above all.
+    pub(super) target: Option<Name>,
+    /// How many frames ahead of ours the clock is whose window it uses, unless it needs none.
+    pub(super) window: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
 pub(super) struct Hellos {
+    pub(super) planned: Option<Hello>,
     /// Hellos since the node last needed none.
     attempts: i32,
-    /// When the next may go.
+    /// When the last went, and when the next may.
+    last: f64,
     next: f64,
-    last: Option<f64>,
+    /// When a loud START pulse last came from nobody known, and when any weak pulse did.
+    pub(super) knocked: f64,
+    pub(super) murmur: f64,
+    /// Until when a crowd's beacons keep out of the windows, for a hello that was drowned in one.
+    pub(super) yield_until: f64,
+}
+
+impl Default for Hellos {
+    fn default() -> Self {
+        let never = f64::NEG_INFINITY;
+        Self {
+            planned: None,
+            attempts: 0,
+            last: never,
+            next: 0.0,
+            knocked: never,
+            murmur: never,
+            yield_until: 0.0,
+        }
+    }
 }
 
 impl Mac {
-    /// Whether a neighbour's slot goes unheard because it lies in ours. It is then likely to be as
-    /// deaf to ours, and only hellos can carry the grants that part the two.
-    pub(super) fn is_deafened_by(&self, neighbor: &Neighbor) -> bool {
-        neighbor.claim.hold.overlaps(self.claim.hold)
-            && neighbor
-                .slot_heard
-                .is_none_or(|heard| self.now - heard > 2.5)
+    /// Whether no node in range takes data, or could have begun to without this one hearing of it.
+    pub(super) fn is_cold(&self) -> bool {
+        let closed = |n: &Neighbor| {
+            n.hold().is_empty() || (!n.said.open && self.now - n.account.heard < FRESH)
+        };
+        // Unexplained pulses are most likely those of more nodes like the known ones.
+        let known = self.neighbors.iter().any(Neighbor::is_arbiter)
+            || !self.strays.hint_at_a_slot(self.now);
+        !self.arbiter.open && known && self.heeded().all(closed)
     }
 
-    /// If a hello is called for, how many frames ahead of ours the clock is whose windows to use.
-    fn hello_needed(&mut self) -> Option<f64> {
-        let (seated, pick) = (
-            self.state == State::Member,
-            usize::from(self.rng.random::<u16>()),
-        );
-        let missing = |n: &&Neighbor| {
-            let drowned = self.is_deafened_by(n);
-            !self.wish.span.is_empty()
-                && !n.claim.hold.is_empty()
-                && !n.is_deaf()
-                && (n.misses_us() || drowned || (!seated && n.is_unasked()))
-        };
-        let missing = || self.neighbors.iter().filter(missing);
-        let found = missing()
-            .nth(pick % missing().count().max(1))
-            .map(|n| n.off_time.map_or(0.0, |(_, ahead)| ahead));
-        // A member does not speak in a stranger's windows for long: it may be only a recording.
-        let heeded = !self.sync.running || self.strays.heeded(self.now).next().is_some();
-        let stranger = self.liveness.strangers.last().filter(|_| heeded);
-        let waited = self
-            .hellos
-            .last
-            .map_or(f64::INFINITY, |last| self.now - last);
-        let due = match self.state {
-            State::Member => false,
-            _ if self.wish.span.is_empty() => !self.claim.wish.is_empty(),
-            _ => self.claim.wish.is_empty() || self.wants_hush() || waited > LEASE - 3.0,
-        };
-        stranger
-            .map(|stranger| stranger.ahead)
-            .or(found)
-            .or(due.then_some(0.0))
+    /// Whether a neighbour needs a hello: it lacks this node's claim, or this node's answer.
+    fn needs_hello(&self, neighbor: &Neighbor) -> bool {
+        // One whose slot lies in ours is likely to be as deaf to us as we are to it.
+        let deafened = neighbor.is_arbiter()
+            && neighbor.hold().overlaps(self.own.claim.hold)
+            && self.now - neighbor.slot_heard > RENEWAL;
+        let unasked = !self.is_seated()
+            && neighbor.is_arbiter()
+            && self.lease_from(neighbor, self.now + RENEWAL).is_none();
+        neighbor.standing != Standing::Deaf
+            && (deafened
+                || (neighbor.greeted.is_none()
+                    && (unasked || (self.is_seated() && neighbor.misses_us()))))
     }
 
-    /// Picks the sample, no earlier than `earliest`, at which to send a hello this frame, if any.
-    pub(super) fn plan_hello(&mut self, earliest: LocalTime) -> Option<i64> {
-        let speaks = match self.state {
-            State::Joining | State::FrameFull => true,
-            // In cold air it moves instead, which disturbs nobody's hello.
-            State::Member => !self.is_cold() || self.now - self.since > 3.0 * TIMEOUT,
-            _ => false,
-        };
-        // A hello that most neighbours answered shows that the windows are not congested.
-        let answered = |n: &&Neighbor| {
-            n.answer
-                .is_some_and(|answer| Some(answer.to) >= self.hellos.last)
-        };
-        if self.state != State::Member
-            && self.hellos.attempts > 1
-            && 2 * self.neighbors.iter().filter(answered).count() > self.neighbors.len()
+    /// If a hello is called for, whom it is for.
+    fn hello_needed(&mut self) -> Option<Option<usize>> {
+        let heeded = (0..self.neighbors.len())
+            .filter(|&index| self.neighbors[index].standing != Standing::Noise);
+        let needy: ArrayVec<usize, 64> = heeded
+            .filter(|&index| !self.wish.span.is_empty() && self.needs_hello(&self.neighbors[index]))
+            .collect();
+        if !needy.is_empty() {
+            return Some(Some(needy[self.rng.random_range(0..needy.len())]));
+        }
+        if self
+            .neighbors
+            .iter()
+            .all(|n| n.greeted.is_none() || !n.is_arbiter())
         {
-            (self.hellos.attempts, self.hellos.next) = (1, self.hellos.next.min(self.now + 1.0));
-        }
-        if !speaks || self.now < self.hellos.next {
-            return None;
-        }
-        let ahead = self.hello_needed();
-        if ahead.is_none() {
             self.hellos.attempts = 0;
         }
-        // Two nodes that share air are deaf to each other, and only a hello can show that a link
-        // has come up between them. Deaf neighbours get a new chance the same way.
-        let unsure = self.rivals.any_hidden() || self.neighbors.iter().any(Neighbor::is_deaf);
-        let idle = unsure
-            && self.state == State::Member
-            && self.neighbors.iter().all(|n| n.off_time.is_none())
-            && self.rng.random_ratio(1, IDLE_FRAMES);
-        let ahead = ahead.or(idle.then_some(0.0))?;
-
-        let from = self.sync.clock.at(earliest).plus(ahead);
-        let windows = self
-            .geometry
-            .windows(from)
-            .skip_while(|window| window.start.since(from) < 0.0);
-        let (mut chosen, mut seen) = (None, 0);
-        for window in windows.take_while(|window| window.start.since(from) < 1.0) {
-            let start = window.start.plus(-ahead);
-            let span = Span {
-                start: start.to_bits() as u32,
-                len: steps(self.geometry.window),
+        let due = if self.is_seated() {
+            let unsure = self.rivals.any_hidden()
+                || self.now - self.hellos.murmur < MEMORY
+                || self
+                    .neighbors
+                    .iter()
+                    .any(|n| n.standing != Standing::Usable && n.live);
+            // All within two hops share the windows, and together should use no more than half.
+            let often = (self.rivals.conflicting().count() + 1) as f64 * 2.0;
+            let period = if self.neighbors.iter().any(|n| n.clock.range.is_moving()) {
+                often
+            } else {
+                often.max(IDLE_HELLO)
             };
-            let in_the_way = |hold: Span| {
-                let pulses = [
-                    hold.head(steps(self.geometry.min_slot)),
-                    hold.tail(steps(self.geometry.pulse)),
-                ];
-                if self.geometry.is_crowded(hold, self.neighbors.len()) {
-                    !window.open_in_a_crowd && hold.overlaps(span)
-                } else {
-                    pulses.iter().any(|part| part.overlaps(span))
-                }
-            };
-            let own = self
-                .claim
-                .hold
-                .padded(steps(self.geometry.guard))
-                .overlaps(span);
-            if !own && !self.neighbors.iter().any(|n| in_the_way(n.claim.hold)) {
-                seen += 1;
-                chosen = if self.rng.random_ratio(1, seen) {
-                    Some(start)
-                } else {
-                    chosen
-                };
-            }
-        }
-        Some(
-            self.sync
-                .clock
-                .local(chosen?.plus(self.geometry.slack))
-                .sample(),
-        )
+            unsure
+                && self.heeded().all(|n| n.ahead.is_none())
+                && !self.is_parked()
+                && self.rng.random_bool(1.0 / period)
+        } else if self.wish.span.is_empty() {
+            !self.own.claim.wish.is_empty()
+        } else {
+            self.arbiter.hush
+                || self.wish.span != self.own.claim.wish
+                || self.now - self.hellos.last > PATIENCE
+        };
+        due.then(|| {
+            self.neighbors
+                .iter()
+                .position(|n| n.is_arbiter() && !self.is_seated())
+        })
     }
 
-    /// Notes a hello at `time`, and backs off.
-    pub(super) fn note_hello(&mut self, time: f64) {
-        let most = MAX_BACKOFF[usize::from(self.state == State::Member)];
+    /// Plans a hello within a frame from `earliest`, if one is called for.
+    pub(super) fn plan_hello(&mut self, earliest: LocalTime) -> Option<Hello> {
+        if !matches!(
+            self.state,
+            State::Joining | State::FrameFull | State::Member
+        ) || self.now < self.hellos.next
+        {
+            return None;
+        }
+        let target = self
+            .hello_needed()?
+            .map(|index| &self.neighbors[index])
+            .map(|n| (n.name, n.ahead.filter(|_| n.said.open), n.bit));
+        let (from, ahead) = (
+            self.sync.clock.at(earliest),
+            target.and_then(|target| target.1).unwrap_or(0.0),
+        );
+        let cold = self.is_cold();
+        let places: ArrayVec<NetworkTime, 8> = if cold {
+            (0..8)
+                .map(|_| {
+                    from.plus(
+                        self.rng
+                            .random_range(0.0..if self.hellos.attempts == 0 { 0.6 } else { 1.0 }),
+                    )
+                })
+                .collect()
+        } else {
+            let windows = self
+                .geometry
+                .windows(from.plus(ahead))
+                .map(|start| start.plus(-ahead));
+            windows
+                .skip_while(|start| start.since(from) < 0.0)
+                .take_while(|start| start.since(from) < 1.0)
+                .take(4)
+                .collect()
+        };
+        let own = self.geometry.cycles.parts(self.own.claim.hold);
+        let mut best = None;
+        for start in places {
+            let lot: u8 = self.rng.random();
+            let span = self.geometry.window_at(start);
+            // A neighbour on another clock keeps other windows, and is safe only while it sends.
+            let exposed =
+                |n: &&Neighbor| n.said.open && !self.is_on_clock(n, ahead) && !n.turn.covers(span);
+            let hits = |turn: Span| self.geometry.is_hit(turn, start);
+            // A beacon drowns the hello wherever both are heard.
+            let mut drowned = 0;
+            for rival in self
+                .rivals
+                .conflicting()
+                .filter(|rival| rival.bit == 0 && hits(self.geometry.turn(rival.wish.span)))
+            {
+                drowned |= rival.via;
+            }
+            for neighbor in self.heeded().filter(|n| hits(n.turn)) {
+                drowned |=
+                    neighbor.bit | self.rivals.get(neighbor.name).map_or(0, |rival| rival.via);
+            }
+            let futile = drowned & target.map_or(u64::MAX, |target| target.2) != 0;
+            let cost = (
+                self.heeded().filter(exposed).count(),
+                futile,
+                drowned.count_ones(),
+                lot,
+            );
+            if !own.iter().any(|part| {
+                self.geometry
+                    .inside(*part)
+                    .padded(steps(self.geometry.guard))
+                    .overlaps(span)
+            }) && best.is_none_or(|(least, _)| cost < least)
+            {
+                best = Some((cost, start));
+            }
+        }
+        // In a crowd the beacons make way for a hello that they have drowned.
+        let ((exposed, futile, ..), start) = best?;
+        let yielding = target.is_some() && self.geometry.is_crowd(self.neighbors.len() + 1);
+        let worth_it = (exposed == 0 && (!futile || yielding))
+            || (target.is_some() && self.rng.random_bool(RISK));
+        if !worth_it {
+            self.hellos.next = self.now + 1.0;
+            return None;
+        }
+        let start = self
+            .sync
+            .clock
+            .local(start.plus(self.geometry.slack))
+            .sample();
+        Some(Hello {
+            start,
+            target: target.map(|target| target.0),
+            window: (!cold).then_some(ahead),
+        })
+    }
+
+    /// Whether a neighbour keeps the windows of the clock that is `ahead` of ours.
+    fn is_on_clock(&self, neighbor: &Neighbor, ahead: f64) -> bool {
+        (neighbor.ahead.unwrap_or(0.0) - ahead).abs() <= 2.0 * self.geometry.slack
+    }
+
+    /// Notes a hello that goes out at `time`, and backs off.
+    pub(super) fn note_hello(&mut self, hello: Hello, time: f64) {
+        for index in 0..self.neighbors.len() {
+            let neighbor = &self.neighbors[index];
+            let audible = !neighbor.said.open
+                || hello
+                    .window
+                    .is_none_or(|ahead| self.is_on_clock(neighbor, ahead));
+            if audible
+                && (neighbor.account.lease.is_none() || self.needs_hello(neighbor))
+                && !neighbor.hold().is_empty()
+            {
+                self.neighbors[index].greeted = Some(time);
+            }
+        }
+        // An answer to the last one shows that the windows are not jammed.
+        let answers = |n: &Neighbor| {
+            n.account
+                .lease
+                .is_some_and(|lease| lease.from >= self.hellos.last)
+        };
+        if !self.is_seated() && self.heeded().any(answers) {
+            self.hellos.attempts = self.hellos.attempts.min(1);
+        }
+        let most = match hello.window {
+            None => FRESH,
+            Some(_) => MEMORY,
+        };
         let spread = 1.7f64.powi(self.hellos.attempts).min(most);
         // Answers take a frame to come.
-        let next = time + 1.1 + self.rng.random_range(0.0..spread);
-        self.hellos = Hellos {
-            attempts: (self.hellos.attempts + 1).min(16),
-            next,
-            last: Some(time),
-        };
-        self.neighbors.iter_mut().for_each(Neighbor::note_hello);
+        self.hellos.next = time + 1.0 + self.lead() + self.rng.random_range(0.0..spread);
+        (self.hellos.attempts, self.hellos.last) = (
+            (self.hellos.attempts + 1).min(if hello.window.is_some() { 16 } else { 2 }),
+            time,
+        );
     }
 }

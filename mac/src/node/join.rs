@@ -1,384 +1,382 @@
-//! Getting and keeping a slot: listening, starting a network, and asking one for room.
+//! Getting and keeping a slot.
 //!
-//! Where no node takes data yet the air is *cold*: a node seats itself in a short slot at random,
-//! and tries another if nobody answers. Anywhere else it must be granted its slot first.
+//! There is one way to get air: every *arbiter*, which is a neighbour with a slot on a usable link,
+//! grants it. A node with no arbiter has nobody to ask and nobody to send to. It *parks* in a short
+//! slot, just so that others can find it.
+//!
+//! A node starts with the shortest slot in free air, and runs its scheduler only once nobody near it
+//! is joining. So a crowd that is switched on together is all seated before the frame fills up.
 
 use rand::Rng;
+use rand::seq::IteratorRandom;
 
 use super::Mac;
+use super::arbitrate::Arbiter;
 use super::hello::Hellos;
-use crate::beacon::Wish;
-use crate::claim::{Claim, History, next_hold};
-use crate::limits::TIMEOUT;
+use crate::State;
+use crate::beacon::{Standing, Verdict, Wish};
+use crate::lease::{Tenancy, next_hold};
 use crate::neighbor::Neighbor;
+use crate::rivals::Rival;
 use crate::schedule::View;
 use crate::span::{GRID, Span, frames, steps};
-use crate::{Edge, Event, ScheduleLaw, State};
+use crate::timers::{FOUNDING, FRESH, LISTEN, MEMORY, PATIENCE, RENEWAL};
 
-/// Frames that a node listens before it asks to join.
-const LISTEN: f64 = 2.95;
-/// The frames, counted from power-on, in one of which a node seats itself in cold air.
-pub(super) const FOUND: std::ops::Range<f64> = 5.0..8.0;
-/// Frames that a node waits for a stranger to prove live before it keeps its own time.
-const STRANGER_WAIT: f64 = 20.0;
-/// Frames without progress after which a node gives up its grants and asks afresh.
-const STALL: u32 = 10;
-/// Frames in a contested slot after which a node gives it up and joins again.
-const CONTEST: u32 = 40;
-/// Frames of asking after which the node reports that there is no room.
-const NO_ROOM: f64 = 60.0;
+/// The most that a newcomer asks for, in frames, so that many can be granted a slot at once.
+const FIRST_WISH: f64 = 1.0 / 16.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Joining {
-    /// When the node may seat itself.
-    found_at: f64,
+    /// How long the node listens if it hears nobody.
+    listen: f64,
     /// Frames for which the hold has stayed well short of the wish.
-    stalled: u32,
-    contested: u32,
+    stalled: f64,
+    /// It has yet to run its scheduler.
+    modest: bool,
+    /// When the node, without a slot, last picked a place to wish for.
+    pub(super) wished: f64,
+    /// The next beacon is to give up the node's grants, to untangle a ring of waits.
+    pub(super) release: bool,
 }
 
 impl Joining {
-    pub(super) fn is_long_contested(&self) -> bool {
-        self.contested > 4
-    }
-
     pub(super) fn new(rng: &mut impl Rng) -> Self {
         Self {
-            found_at: rng.random_range(FOUND),
-            stalled: 0,
-            contested: 0,
+            listen: LISTEN + rng.random_range(0.0..FOUNDING),
+            stalled: 0.0,
+            release: false,
+            wished: 0.0,
+            modest: true,
         }
     }
 }
 
 impl Mac {
-    /// Whether no node in range takes data or is about to.
-    pub(super) fn is_cold(&self) -> bool {
-        self.verdict.ready_since.is_none()
-            && self.neighbors.iter().all(|n| !n.ready)
-            && self
-                .liveness
-                .strangers
-                .iter()
-                .all(|stranger| !stranger.ready)
+    pub(super) fn is_parked(&self) -> bool {
+        self.wish.hint == Wish::PARKED
     }
 
-    /// The once-a-frame update of state, wish and hold.
-    pub(super) fn seek_slot(&mut self) {
-        match self.state {
-            State::Listening if !self.config.listen_only => self.finish_listening(),
-            State::DuplicateId if self.now - self.since > 3.0 * TIMEOUT => {
-                self.restart(State::Listening)
-            }
-            State::Member => self.keep_slot(),
-            _ => {}
-        }
-        if matches!(self.state, State::Joining | State::FrameFull) {
-            self.ask();
-        }
+    /// The slot that the user chose, while the node has yet to give it a fair try.
+    pub(super) fn given_slot(&self) -> Option<Span> {
+        let [start, end] = self.config.slot.filter(|_| self.now < LISTEN + PATIENCE)?;
+        Some(Span::between(
+            start,
+            if end > start { end } else { end + 1.0 },
+        ))
     }
 
-    fn finish_listening(&mut self) {
-        let given = self
-            .config
-            .slot
-            .map(|[start, end]| Span::between(start, if end > start { end } else { end + 1.0 }));
-        // Nodes that start together take turns, so that each can avoid those before it.
-        let turn = if given.is_some() {
-            FOUND.start
-        } else {
-            self.joining.found_at
+    fn give_up_slot(&mut self) {
+        self.hold(Span::EMPTY);
+        (self.wish.hint, self.joining.wished) = (0, self.now + self.lead());
+        (0..self.neighbors.len()).for_each(|index| self.regrade(index));
+    }
+
+    /// Updates state, wish and hold, `elapsed` frames after the last time.
+    pub(super) fn seek_slot(&mut self, elapsed: f64) {
+        // A parked node has nothing to lose by asking as a newcomer does: if a member does not hear
+        // or want it where it is, or may be a member and not a recording.
+        let stranger = |n: &Neighbor| {
+            !n.live
+                && n.grade.standing() == Standing::Usable
+                && !n.hold().is_empty()
+                && !n.said.parked
         };
-        if self.now - self.since < LISTEN || (self.is_cold() && self.now < turn) {
-            return;
-        }
-        match self
-            .is_cold()
-            .then(|| given.or_else(|| self.free_place()))
-            .flatten()
+        let unaware = |n: &Neighbor| {
+            n.has_a_say() && n.said.open && n.account.lease.is_none() && n.misses_us()
+        };
+        if self.is_parked()
+            && (self.is_judged(Verdict::Refused)
+                || self.neighbors.iter().any(|n| stranger(n) || unaware(n)))
         {
-            Some(span) => {
-                self.sync.running = true;
-                self.seat(span);
-                self.enter(State::Member);
-            }
-            None => {
-                self.wish.span = given.unwrap_or_default();
-                self.enter(State::Joining);
-            }
+            self.give_up_slot();
         }
-    }
-
-    /// Takes a slot without asking.
-    fn seat(&mut self, span: Span) {
-        self.wish = Wish {
-            span,
-            demand: self.config.demand,
-            hint: 0,
-        };
-        self.claim.hold = span;
-        self.history = History::default();
-        self.neighbors.iter_mut().for_each(Neighbor::forget_answers);
-    }
-
-    /// A shortest slot, at random in the air that no known slot takes, or failing that no beacon.
-    fn free_place(&mut self) -> Option<Span> {
-        let (len, pad) = (steps(self.geometry.min_slot), steps(self.geometry.guard));
-        if self.rivals.conflicting().count() + 1 >= self.geometry.capacity() {
-            return None;
-        }
-        if self.neighbors.is_empty() && self.rng.random_bool(0.75) {
-            // All that is known of the air is that a gap follows an END pulse.
-            let end = self
-                .strays
-                .heeded(self.now)
-                .find(|&(edge, _)| edge == Edge::End);
-            if let Some((_, end)) = end {
-                return Some(Span {
-                    start: steps(frames(end) + self.geometry.pulse + self.geometry.guard),
-                    len,
-                });
-            }
-        }
-        let everywhere = Span {
-            start: steps(self.rng.random()),
-            len: GRID.wrapping_neg(),
-        };
-        [u32::MAX, 2 * len].into_iter().find_map(|used| {
-            let hidden = self
-                .rivals
-                .conflicting()
-                .filter(|rival| rival.bit == 0)
-                .map(|rival| rival.wish.span);
-            let slots = self.neighbors.iter().map(|n| n.claim.hold).chain(hidden);
-            let mut taken: Vec<Span> = slots.map(|slot| slot.head(used).padded(pad)).collect();
-            let parts: Vec<Span> = everywhere
-                .free_parts(&mut taken)
-                .filter(|part| part.len >= len)
-                .collect();
-            // Whole slots from the start of a gap, so that those who pick different places both fit.
-            let places = |part: &Span| part.len.saturating_add(pad) / (len + pad);
-            let mut pick = self
-                .rng
-                .random_range(0..parts.iter().map(places).sum::<u32>().max(1));
-            let part = parts.iter().find(|part| {
-                pick.checked_sub(places(part))
-                    .map(|left| pick = left)
-                    .is_none()
-            })?;
-            Some(Span {
-                start: steps(frames(part.start.wrapping_add(pick * (len + pad)))),
-                len,
-            })
-        })
-    }
-
-    /// Whether the node is a newcomer at which beacons are drowned. It may be between
-    /// nodes that share air, and needs them to pause their data so that it can get their grants.
-    pub(super) fn wants_hush(&self) -> bool {
-        let fading = |n: &Neighbor| n.slot_heard.is_some_and(|heard| self.now - heard > 3.0);
-        self.state != State::Member
-            && !self.wish.span.is_empty()
-            && (self
-                .strays
-                .heeded(self.now)
-                .any(|(edge, _)| edge == Edge::Start)
-                || self.neighbors.iter().any(fading))
-    }
-
-    /// The update of a node that has no slot.
-    fn ask(&mut self) {
-        let seated = self
-            .neighbors
-            .iter()
-            .filter(|n| !n.claim.hold.is_empty())
-            .count();
-        let refused = seated >= self.geometry.capacity()
-            || self
-                .neighbors
+        let (waited, asks) = (
+            self.now - self.since,
+            self.neighbors
                 .iter()
-                .any(|n| n.answer_at(self.now).is_some_and(|answer| answer.refused));
-        if refused || !self.sync.running {
-            self.wish.span = Span::EMPTY;
-            if refused {
-                self.enter(State::FrameFull);
-                self.neighbors.iter_mut().for_each(Neighbor::forget_silence);
+                .any(|n| n.is_arbiter() && (n.account.lease.is_some() || !self.is_parked())),
+        );
+        match self.state {
+            State::Listening if !self.config.listen_only => {
+                let given = self.given_slot();
+                if waited
+                    < if asks || given.is_some() {
+                        LISTEN
+                    } else {
+                        self.joining.listen
+                    }
+                {
+                    return;
+                }
+                self.wish.span = given.unwrap_or_default();
             }
-            self.sync.running |=
-                self.now - self.since > STRANGER_WAIT || self.liveness.strangers.is_empty();
+            State::DuplicateId if waited > MEMORY => return self.restart(State::Listening),
+            State::Joining | State::FrameFull | State::Member => {}
+            _ => return,
+        }
+        let refused = asks
+            && !self.is_seated()
+            && (self.vacancies() == 0 || self.is_judged(Verdict::Refused));
+        if refused {
+            self.wish.span = Span::EMPTY;
+        } else if asks {
+            self.pursue_wish(elapsed);
+        } else {
+            self.park();
+        }
+        let answered = || {
+            self.neighbors
+                .iter()
+                .all(|n| !n.is_arbiter() || self.lease_from(n, self.now).is_some())
+        };
+        if self.is_seated() {
+            self.sync.start();
+            self.enter(State::Member);
+        } else if refused || (self.state == State::Joining && waited > 2.0 * MEMORY && answered()) {
+            self.enter(State::FrameFull);
+        } else if self.state != State::FrameFull {
+            self.enter(State::Joining);
+        }
+    }
+
+    fn hold(&mut self, span: Span) {
+        self.own.hold(
+            span,
+            self.now + self.lead(),
+            self.neighbors.iter_mut().map(|n| &mut n.account),
+        );
+    }
+
+    /// Keeps a short slot, with room to move the beacon about in, where it is in nobody's way.
+    fn park(&mut self) {
+        let (hold, unknown) = (self.own.claim.hold, self.strays.hint_at_a_slot(self.now));
+        let alone = self.heeded().next().is_none();
+        // All that may be known of the air is that a gap follows an END pulse.
+        let gap = self
+            .strays
+            .lasting_end()
+            .filter(|_| self.neighbors.is_empty() && !self.geometry.cycles.is_split());
+        // Those that lose their last arbiter together take turns, so that the rest can ask the first.
+        if hold.is_empty()
+            && self.given_slot().is_none()
+            && ((unknown && gap.is_none()) || (!alone && self.rng.random_bool(0.75)))
+        {
             return;
         }
-        self.pursue_wish();
-        if !self.claim.hold.is_empty() {
-            self.enter(State::Member);
-        } else if self.now - self.since > NO_ROOM && self.neighbors.iter().all(|n| !n.misses_us()) {
-            self.enter(State::FrameFull);
-        }
+        // Another lone node may be sending with it.
+        let moves = hold.is_empty()
+            || (self.neighbors.is_empty() && unknown && self.rng.random_bool(0.125));
+        let len = steps((self.geometry.min_slot + 2.0 * self.geometry.min_turn).min(0.25));
+        let next = self
+            .sync
+            .clock
+            .at(self.born.plus(self.now * self.config.frame))
+            .phase()
+            + self.lead();
+        let place = match (self.given_slot(), gap) {
+            (Some(given), _) => given,
+            (_, Some(end)) if moves => Span {
+                start: steps(frames(end) + self.geometry.pulse + self.geometry.guard),
+                len: steps(self.geometry.min_slot),
+            },
+            _ if alone && hold.is_empty() => Span {
+                start: steps(next),
+                len,
+            },
+            _ if alone && moves => Span {
+                start: steps(self.rng.random()),
+                len,
+            },
+            _ => self.free_place(hold.head(len)).unwrap_or(hold.head(len)),
+        };
+        self.hold(place);
+        self.wish = Wish {
+            span: place,
+            demand: self.config.demand,
+            hint: Wish::PARKED,
+        };
+        self.joining.modest = true;
     }
 
-    /// The update of a node that has a slot.
-    fn keep_slot(&mut self) {
-        let answered = self
-            .neighbors
-            .iter()
-            .any(|n| n.answer.is_some() && !n.misses_us());
-        let ignored: f32 = self.neighbors.iter().map(Neighbor::unanswered).sum();
-        if self.is_cold() {
-            // A slot that the user chose is given up only on better evidence.
-            let given = self.config.slot.is_some();
-            let missed = if given {
-                Neighbor::keeps_missing_us
+    /// `present` if no rival wants that air, or else a shortest slot that none wants. Such slots lie
+    /// on one grid, so that they leave no gaps that are too short to use.
+    fn free_place(&mut self, present: Span) -> Option<Span> {
+        let pad = steps(0.9 * self.geometry.guard);
+        let is_free = |span: &Span| {
+            self.rivals
+                .conflicting()
+                .all(|rival| !rival.wish.span.overlaps(span.padded(pad)))
+        };
+        // Of two that want the same air, one had better stay.
+        if !present.is_empty() && (is_free(&present) || self.rng.random_bool(0.5)) {
+            return Some(present);
+        }
+        let len = steps(self.geometry.min_slot) + GRID;
+        let pitch = len + steps(self.geometry.guard);
+        let places = (0..u32::MAX / pitch).take(1024).map(|index| Span {
+            start: index * pitch,
+            len,
+        });
+        places.filter(is_free).choose(&mut self.rng)
+    }
+
+    /// Whether a node without a slot has to pick a place. Otherwise it stays, and the others make way.
+    fn must_wish_anew(&self) -> bool {
+        let core = |span: Span| span.middle(steps(self.geometry.min_slot));
+        // Of two newcomers that want the same air, the lower name stays.
+        let stays =
+            |rival: &Rival| rival.is_fixed() || (rival.wish.is_pinned() && rival.name < self.name);
+        let displaced = self
+            .rivals
+            .conflicting()
+            .any(|rival| stays(rival) && core(rival.wish.span).overlaps(core(self.wish.span)));
+        let patience = if self.is_cold() && !self.is_seated() {
+            RENEWAL
+        } else {
+            PATIENCE
+        };
+        !self.wish.is_pinned()
+            || self.wish.span.is_empty()
+            || self.joining.stalled > patience
+            || (displaced && self.wish.span == self.own.claim.wish)
+    }
+
+    /// The next wish.
+    fn plan_wish(&mut self) -> Wish {
+        let calm = self.arbiter.open
+            && self.neighbors.iter().all(|n| {
+                !n.is_arbiter() || n.said.open || n.said.parked || !n.is_kin(&self.config)
+            });
+        self.joining.modest &=
+            !calm && !(self.is_seated() && self.now - self.arbiter.alone > 2.0 * MEMORY);
+        if self.joining.modest {
+            let given = self
+                .given_slot()
+                .filter(|&given| given == self.wish.span && self.joining.stalled < RENEWAL);
+            // Air that is free as far as wishes tell may be held by a node that has yet to move.
+            let present = if self.joining.stalled > 2.0 * RENEWAL {
+                Span::EMPTY
             } else {
-                Neighbor::misses_us
+                self.wish.span.head(steps(self.geometry.min_slot) + GRID)
             };
-            let drowned = self.neighbors.iter().any(missed) && self.rng.random_bool(0.4);
-            // Pulses without a single header are those of nodes that share air, and need to hear us.
-            let unnoticed = self.neighbors.is_empty()
-                && self.strays.heeded(self.now).next().is_some()
-                && self.rng.random_bool(0.15);
-            if drowned || unnoticed || (!answered && ignored >= 2.0 && !given) {
-                return match self.free_place() {
-                    Some(span) => self.seat(span),
-                    None => self.restart(State::Listening),
+            if let Some(span) = given.or_else(|| self.free_place(present)) {
+                if present.is_empty() {
+                    self.joining.stalled = 0.0;
+                }
+                return Wish {
+                    span,
+                    demand: self.config.demand,
+                    hint: 0,
                 };
             }
-            // Growing would leave less room for nodes that have yet to find a place.
-            let crowded = self.strays.positions().next().is_some()
-                && self.neighbors.len() * 3 > self.geometry.capacity();
-            let alone = self.neighbors.is_empty() && self.strays.positions().next().is_none();
-            let patience = if alone {
-                FOUND.end - FOUND.start + 1.0
-            } else {
-                3.0 * TIMEOUT
-            };
-            // The paper's law keeps the order only if it knows the nodes two hops away.
-            let early =
-                self.config.schedule == ScheduleLaw::Paper && self.now - self.since < LISTEN;
-            if early || ((!answered || crowded) && self.now - self.since < patience) {
-                return;
-            }
-        } else if (!answered && self.neighbors.iter().any(Neighbor::has_forgotten_us))
-            || self.is_intruding()
-        {
-            // The air will be given to others, if it has not been already.
-            return self.restart(State::Listening);
-        }
-        self.pursue_wish();
-        self.joining.contested = if self.is_contested() {
-            self.joining.contested + 1
-        } else {
-            0
-        };
-        if self.joining.contested > CONTEST && self.rng.random_bool(0.1) {
-            self.restart(State::Listening);
-        }
-    }
-
-    /// Whether the node is new and in a slot that a neighbour about to take data has never heard.
-    fn is_intruding(&self) -> bool {
-        let unaware = |n: &Neighbor| n.ready && n.answer.is_none() && n.misses_us() && !n.is_deaf();
-        self.verdict.ready_since.is_none() && self.neighbors.iter().any(unaware)
-    }
-
-    /// Runs the scheduler, and holds as much of its wish as has been granted.
-    fn pursue_wish(&mut self) {
-        if self.joining.stalled > 2 * STALL && self.rng.random_bool(0.3) {
-            // Two nodes may each be in the middle of the other's wish. Wishing for a place here,
-            // or a little further from that wish, changes their order to the one that they stand in.
-            let away = self
-                .claim
-                .hold
-                .centre()
-                .wrapping_sub(self.wish.span.centre())
-                .cast_signed();
-            let further =
-                steps(self.rng.random::<f64>() * frames(self.wish.span.len).copysign(away.into()));
-            self.wish = Wish {
-                span: self.claim.hold.shifted(further),
-                hint: 0,
-                ..self.wish
-            };
-            self.joining.stalled = 0;
+            self.joining.modest = false;
         }
         let view = View::new(
             self.name,
             &self.config,
             &self.geometry,
             &self.rivals,
-            !self.claim.hold.is_empty(),
+            self.is_seated(),
         );
-        self.wish = self.scheduler.step(self.wish, &view, &mut self.rng);
-        if self.neighbors.is_empty()
-            && self
-                .liveness
-                .strangers
-                .iter()
-                .any(|stranger| stranger.ready)
+        self.scheduler.step(self.wish, &view, &mut self.rng)
+    }
+
+    /// Runs the scheduler, and holds as much of its wish as has been granted.
+    fn pursue_wish(&mut self, elapsed: f64) {
+        let (before, min_len) = (self.own.claim.hold, steps(self.geometry.min_slot) - GRID);
+        let first_wish = steps(FIRST_WISH.max(self.geometry.useful_slot()));
+        if !before.is_empty() && self.joining.stalled > 2.0 * PATIENCE && self.rng.random_bool(0.3)
         {
-            // The stranger may be live after all, and the air its network's.
-            self.wish.span = self.wish.span.head(steps(self.geometry.min_slot));
+            // Two nodes may each be in the middle of the other's wish. Wishing for a place here,
+            // or a little further from that wish, changes their order to the one that they stand in.
+            let away = before
+                .centre()
+                .wrapping_sub(self.wish.span.centre())
+                .cast_signed();
+            let further =
+                steps(self.rng.random::<f64>() * frames(self.wish.span.len).copysign(away.into()));
+            (self.wish.span, self.wish.hint, self.joining.stalled) =
+                (before.shifted(further), 0, 0.0);
         }
-        let (before, min_len) = (self.claim.hold, steps(self.geometry.min_slot) - GRID);
-        if self.neighbors.is_empty() && self.state == State::Member {
-            // Nobody needs asking. Two lone nodes that sent together would never hear each other,
-            // so the slot wanders.
-            if self.rng.random_ratio(1, 4) {
-                self.wish = self
-                    .wish
-                    .shifted(steps(self.rng.random_range(0.0..self.geometry.min_slot)));
+        // Of two that cannot shrink apart, each may drown the beacons that ask for other air. Like
+        // a newcomer it then keeps to one wish, for which the others make way.
+        let overlaps = self.is_judged(Verdict::Overlap);
+        if !before.is_empty()
+            && !(overlaps && self.joining.stalled > FRESH)
+            && !(overlaps && self.wish.is_pinned() && !self.is_parked())
+        {
+            self.wish.hint &= !Wish::PINNED;
+            self.wish = self.plan_wish();
+        } else if self.must_wish_anew() {
+            if self.wish.is_pinned() || !before.is_empty() {
+                (self.wish.span, self.joining.stalled) = (Span::EMPTY, 0.0);
             }
-            self.claim.hold = self.wish.span;
-            return;
+            self.joining.wished = self.now + self.lead();
+            self.wish = self.plan_wish();
+            (self.wish.span, self.wish.hint) = (
+                self.wish.span.middle(first_wish),
+                self.wish.hint | Wish::PINNED,
+            );
         }
-        let useless = before.is_empty()
-            && !self.neighbors.is_empty()
-            && self.neighbors.iter().all(Neighbor::is_deaf);
         self.grant_self();
-        let granted = if useless || self.wants_hush() {
-            Span::EMPTY
+        // An unknown node would be an arbiter too.
+        let unknown = if before.is_empty() {
+            self.strays.hint_at_a_slot(self.now)
         } else {
-            self.granted()
+            self.arbiter.hush && self.strays.recur(self.now)
         };
+        let granted = if unknown { Span::EMPTY } else { self.granted() };
         // A slot that is in another's way is no place to stay once there is somewhere else.
-        let kept = if granted.len >= min_len && self.is_contested() {
+        let kept = if granted.len >= min_len && overlaps {
             Span::EMPTY
         } else {
             before
         };
-        self.claim.hold = next_hold(kept, granted, self.wish.span, min_len);
-        let short = self.claim.hold.meet(self.wish.span).len < self.wish.span.len / 8 * 7;
-        self.joining.stalled = if short
-            && self.claim.hold.len <= before.len
-            && !(before.is_empty() && self.neighbors.iter().any(Neighbor::misses_us))
-        {
-            self.joining.stalled + 1
-        } else {
-            0
-        };
-    }
-
-    /// Whether the next beacon should give up the node's grants, to untangle a ring of waits.
-    pub(super) fn should_release(&self) -> bool {
-        self.joining.stalled == STALL
-    }
-
-    /// Falls silent, because another node has this id.
-    pub(super) fn yield_to_twin(&mut self) {
-        self.warn(Event::DuplicateId(self.config.id));
-        if self.state != State::DuplicateId {
-            self.restart(State::DuplicateId);
+        let mut hold = next_hold(kept, granted, self.wish.span, min_len);
+        if overlaps && self.joining.modest && granted.len < min_len {
+            // Shrinking would take away its room to move the beacon out from under another.
+            hold = before;
         }
-        self.since = self.now;
+        // If that fails too, one has to go, and that costs least for the one with fewer neighbours.
+        let stuck =
+            overlaps && self.joining.stalled > RENEWAL && hold == before && !self.plan.gate_open;
+        if stuck
+            && self
+                .rng
+                .random_bool(2.0 / (3 + self.neighbors.len()) as f64)
+        {
+            hold = Span::EMPTY;
+            self.give_up_slot();
+        }
+        self.hold(hold);
+
+        let short = overlaps || hold.meet(self.wish.span).len < self.wish.span.len / 8 * 7;
+        let unheard = before.is_empty()
+            && self
+                .neighbors
+                .iter()
+                .any(|n| n.has_a_say() && self.lease_from(n, self.now).is_none());
+        let stalled = if short && hold.len <= before.len && !unheard {
+            self.joining.stalled + elapsed
+        } else {
+            0.0
+        };
+        self.joining.release |=
+            !before.is_empty() && (self.joining.stalled..stalled).contains(&PATIENCE);
+        self.joining.stalled = stalled;
     }
 
     /// Gives up the slot. To its neighbours the node will be a new one.
     pub(super) fn restart(&mut self, state: State) {
-        (self.boot, self.seq) = (self.rng.random(), self.seq.wrapping_add(128));
-        self.claim = Claim::default();
-        self.seat(Span::EMPTY);
-        self.verdict.ready_since = None;
-        (self.joining, self.hellos) = (Joining::new(&mut self.rng), Hellos::default());
-        self.plan.hello = None;
+        self.own = Tenancy::new(self.rng.random());
+        self.wish = Wish {
+            demand: self.config.demand,
+            ..Wish::default()
+        };
+        self.neighbors.iter_mut().for_each(Neighbor::forget_us);
+        (self.arbiter, self.hellos) = (Arbiter::default(), Hellos::default());
+        self.joining = Joining::new(&mut self.rng);
+        self.plan.parts.clear();
         self.enter(if self.plan.leaving {
             State::Left
         } else {

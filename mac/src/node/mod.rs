@@ -1,23 +1,26 @@
 //! The protocol of one node: pulses and beacons in, turns out.
 
+mod admit;
 mod arbitrate;
+mod compose;
+mod gate;
 mod hello;
 mod join;
 mod receive;
 mod report;
 mod turn;
 
-use std::collections::VecDeque;
-
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+pub use gate::Part;
 pub use turn::Turn;
 
-use crate::beacon::{Name, Wish};
-use crate::claim::{Claim, History};
+use crate::beacon::{Name, Standing, Wish};
+use crate::events::Events;
 use crate::geometry::Geometry;
-use crate::liveness::Liveness;
+use crate::lease::Tenancy;
+use crate::liveness::OtherClocks;
 use crate::neighbor::Neighbor;
 use crate::rivals::Rivals;
 use crate::schedule::Scheduler;
@@ -25,10 +28,7 @@ use crate::span::steps;
 use crate::stray::Strays;
 use crate::sync::{Jump, Sync};
 use crate::table::Table;
-use crate::{Config, ConfigError, Event, LocalTime, State};
-
-/// Events beyond this many unread ones are dropped.
-const MAX_EVENTS: usize = 256;
+use crate::{Config, ConfigError, Event, LocalTime, NodeId, State};
 
 /// One node's protocol: its clock, its neighbours and its slot.
 ///
@@ -67,7 +67,7 @@ pub struct Mac {
     geometry: Geometry,
     name: Name,
     /// Of the settings that all nodes must share.
-    digest: u8,
+    digests: [u8; 2],
     rng: Xoshiro256PlusPlus,
     born: LocalTime,
     /// The latest time handed in, in frames since `born`. The other `f64` times are alike.
@@ -75,32 +75,27 @@ pub struct Mac {
     state: State,
     /// When `state` was entered.
     since: f64,
-    boot: u16,
-    seq: u8,
     sync: Sync,
     neighbors: Vec<Neighbor>,
+    /// None of them is strong, so weak links have to do.
+    remote: bool,
     rivals: Rivals,
     strays: Strays,
-    liveness: Liveness,
+    other_clocks: OtherClocks,
     table: Table,
     scheduler: Scheduler,
     /// What the node wishes for now, and will announce next.
     wish: Wish,
-    /// What it holds, what it last announced, and what it has set aside for itself.
-    claim: Claim,
-    history: History,
-    /// What it has found of its own slot, as an arbiter.
-    verdict: arbitrate::OwnVerdict,
+    own: Tenancy,
+    arbiter: arbitrate::Arbiter,
     joining: join::Joining,
     hellos: hello::Hellos,
     plan: turn::Plan,
-    /// When a START pulse was last heard in a hello window without its header.
-    knocked: f64,
     /// An id in use twice, the boot that must fall silent, and until when to say so.
-    twin: Option<(crate::NodeId, u16, f64)>,
-    events: VecDeque<Event>,
-    /// The warnings given, each with its time, so that a lasting cause is not repeated each frame.
-    warned: VecDeque<(Event, f64)>,
+    twin: Option<(NodeId, u16, f64)>,
+    /// How many samples late a neighbour has reported the node's bursts.
+    lateness: Option<f64>,
+    events: Events,
 }
 
 impl Mac {
@@ -111,36 +106,31 @@ impl Mac {
         Ok(Self {
             geometry: Geometry::new(&config),
             name: Name::new(config.network, config.id),
-            digest: config.digest(),
+            digests: config.digests(),
             born: now,
             now: 0.0,
             state: State::Listening,
             since: 0.0,
-            boot: rng.random(),
-            seq: rng.random(),
-            // The top half is left for the new timebases that repairs need.
-            sync: Sync::new(now, &config, rng.random::<u16>() >> 1),
+            sync: Sync::new(now, &config, rng.random()),
             neighbors: Vec::new(),
+            remote: true,
             rivals: Rivals::default(),
             strays: Strays::default(),
-            liveness: Liveness::default(),
+            other_clocks: OtherClocks::default(),
             table: Table::default(),
             scheduler: Scheduler::new(&config),
             wish: Wish {
                 demand: config.demand,
                 ..Wish::default()
             },
-            claim: Claim::default(),
-            history: History::default(),
-            verdict: arbitrate::OwnVerdict::default(),
+            own: Tenancy::new(rng.random()),
+            arbiter: arbitrate::Arbiter::default(),
             joining: join::Joining::new(&mut rng),
             hellos: hello::Hellos::default(),
-            plan: turn::Plan::new(now),
-            knocked: f64::NEG_INFINITY,
+            plan: turn::Plan::new(now, config.frame, &mut rng),
             twin: None,
-            events: VecDeque::new(),
-            warned: VecDeque::new(),
-
+            lateness: None,
+            events: Events::default(),
             rng,
             config,
         })
@@ -168,47 +158,42 @@ impl Mac {
 
     /// The oldest event not yet taken.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.events.pop_front()
+        self.events.poll()
     }
 
     fn frames_at(&self, time: LocalTime) -> f64 {
         time.since(self.born) / self.config.frame
     }
 
+    /// The lead, in frames.
+    fn lead(&self) -> f64 {
+        f64::from(self.config.lead) / self.config.frame
+    }
+
     fn advance(&mut self, time: LocalTime) {
         self.now = self.now.max(self.frames_at(time));
     }
 
-    fn emit(&mut self, event: Event) {
-        if self.events.len() < MAX_EVENTS {
-            self.events.push_back(event);
-        }
-    }
-
-    /// Emits `event` unless it was emitted in the last ten minutes' worth of default frames.
     fn warn(&mut self, event: Event) {
-        self.warned.retain(|&(_, time)| self.now - time < 6000.0);
-        if self.warned.len() < 32 && self.warned.iter().all(|&(old, _)| old != event) {
-            self.warned.push_back((event, self.now));
-            self.emit(event);
-        }
+        self.events.warn(event, self.now);
     }
 
     fn enter(&mut self, state: State) {
         if state != self.state {
             (self.state, self.since) = (state, self.now);
-            self.emit(Event::State(state));
+            self.events.emit(Event::State(state));
         }
     }
 
-    fn drop_neighbor(&mut self, index: usize, event: fn(crate::NodeId) -> Event) {
-        let neighbor = self.neighbors.remove(index);
-        self.rivals.forget(neighbor.bit);
-        self.table.note_gone(neighbor.name);
-        self.liveness.retire();
-        if neighbor.is_kin(&self.config) {
-            self.emit(event(neighbor.name.id()));
-        }
+    fn is_seated(&self) -> bool {
+        !self.own.claim.hold.is_empty()
+    }
+
+    /// The neighbours that are more than noise.
+    fn heeded(&self) -> impl Iterator<Item = &Neighbor> + Clone {
+        self.neighbors
+            .iter()
+            .filter(|n| n.standing != Standing::Noise)
     }
 
     /// Follows a step of the clock.
@@ -217,30 +202,35 @@ impl Mac {
     /// and change their positions in the frame, so a change of time cannot make them overlap.
     fn follow_jump(&mut self, jump: Jump) {
         if let Some(from) = jump.adopted {
-            self.emit(Event::ClockAdopted(from.id()));
+            self.events.emit(Event::ClockAdopted(from.id()));
         }
+        self.other_clocks.shift(jump.frames);
         if jump.frames.abs() <= self.geometry.slack {
             return;
         }
-        let by = steps(jump.frames.fract());
-        self.plan.hello = None;
+        self.hellos.planned = None;
+        self.plan.parts.clear();
+        self.strays.shift(steps(jump.frames.fract()));
+        let by = self.turned_by(jump.frames);
         self.rivals.shift(by);
-        self.strays.shift(by);
-        for stranger in &mut self.liveness.strangers {
-            stranger.ahead -= jump.frames;
-        }
         // A node that corrects an error of its own returns to the slot that it had strayed from.
         let own = if jump.adopted.is_some() { by } else { 0 };
         self.wish = self.wish.shifted(own);
-        self.claim.shift(own);
-        self.history.shift(own);
+        self.own.shift(own);
         for neighbor in &mut self.neighbors {
-            if let Some(answer) = &mut neighbor.answer {
-                answer.grant = answer.grant.shifted(own);
-            }
-            neighbor.follow_shift(by);
-            let ahead = neighbor.off_time.map_or(0.0, |(_, ahead)| ahead) - jump.frames;
-            neighbor.off_time = (ahead.abs() > self.geometry.slack).then_some((self.now, ahead));
+            neighbor.follow_step(by, own);
+            let ahead = neighbor.ahead.unwrap_or(0.0) - jump.frames;
+            neighbor.ahead = (ahead.abs() > self.geometry.slack).then_some(ahead);
+        }
+    }
+
+    /// How far a clock that is `frames` ahead moves the positions of slots. Slots in several parts
+    /// cannot be turned, so they keep their positions and are apart again once the clocks agree.
+    fn turned_by(&self, frames: f64) -> u32 {
+        if self.geometry.cycles.is_split() {
+            0
+        } else {
+            steps(frames.fract())
         }
     }
 }

@@ -1,8 +1,11 @@
 //! What a node tells the program around it.
 
 use super::Mac;
+use crate::beacon::Standing;
+use crate::neighbor::Neighbor;
 use crate::secure::Stamp;
-use crate::{LinkState, LocalTime, NeighborStatus, NetworkTime, NodeId, Status};
+use crate::timers::PATIENCE;
+use crate::{LinkGrade, LinkState, LocalTime, NeighborStatus, NetworkTime, NodeId, State, Status};
 
 impl Mac {
     /// The network's time at `local`, once the node has one. It never runs backwards.
@@ -10,13 +13,16 @@ impl Mac {
         self.sync.running.then(|| self.sync.clock.shown_at(local))
     }
 
-    /// The neighbours that data may be sent to.
-    pub fn receivers(&self) -> impl Iterator<Item = NodeId> {
-        let sent = self.now + f64::from(self.config.lead) / self.config.frame;
-        self.neighbors
-            .iter()
-            .filter(move |n| n.is_receiver(sent))
-            .map(|n| n.name.id())
+    /// Names the clock that [`network_time`](Self::network_time) shows. Nodes whose times can be
+    /// compared have the same name for it.
+    pub fn timebase(&self) -> Option<u64> {
+        self.sync.running.then_some(self.sync.timebase)
+    }
+
+    /// For a radio without timestamps: how many samples later than planned its bursts leave, if a
+    /// neighbour has reported that since the last call. A report has the error of two bursts.
+    pub fn take_lateness(&mut self) -> Option<f64> {
+        self.lateness.take()
     }
 
     /// In a keyed network, the stamp with which a neighbour proved to be live. Data from it is
@@ -29,18 +35,23 @@ impl Mac {
         neighbor.session.map(|(first, _)| first)
     }
 
+    fn is_starved(&self) -> bool {
+        self.state == State::Member && self.plan.gate_open && self.now - self.plan.served > PATIENCE
+    }
+
     /// The node's own state.
     pub fn status(&self, now: LocalTime) -> Status {
         let slot = self
+            .own
             .claim
             .hold
             .slot()
-            .filter(|_| self.state == crate::State::Member);
+            .filter(|_| self.state == State::Member);
         Status {
             state: self.state,
             demand: self.config.demand,
             slot,
-            gate_open: self.plan.gate_open && slot.is_some(),
+            gate_open: self.plan.gate_open && slot.is_some() && !self.is_starved(),
             time: self.network_time(now),
             locked: self.sync.is_locked(),
             clock_error_ns: self
@@ -51,41 +62,42 @@ impl Mac {
         }
     }
 
+    fn link(&self, neighbor: &Neighbor) -> LinkState {
+        match neighbor.standing {
+            _ if !neighbor.live => LinkState::Unverified,
+            _ if !neighbor.is_kin(&self.config) => LinkState::Foreign,
+            Standing::Deaf => LinkState::OneWay,
+            Standing::Interferer | Standing::Noise => LinkState::Weak,
+            Standing::Usable if !self.is_receiver(neighbor) => LinkState::Heard,
+            Standing::Usable if self.is_starved() => LinkState::NoRoom,
+            Standing::Usable => LinkState::Up,
+        }
+    }
+
     /// The nodes that it hears.
     pub fn neighbors(&self, now: LocalTime) -> impl Iterator<Item = NeighborStatus> {
-        let frames = self.frames_at(now);
-        let frame_ns = self.config.frame / self.config.sample_rate * 1e9;
-        let known = self.neighbors.iter().map(move |n| {
-            let distance = n.clock.range.metres(self.config.sample_rate);
+        let (frames, sample_rate) = (self.frames_at(now), self.config.sample_rate);
+        self.neighbors.iter().map(move |n| {
+            let distance = n.clock.distance(now, sample_rate);
             NeighborStatus {
                 id: n.name.id(),
-                link: n.link(frames, &self.config),
-                demand: n.demand,
-                slot: n.claim.hold.slot(),
-                snr_db: n.snr_db,
-                beacon_loss: n.loss,
-                silent_frames: (frames - n.heard).max(0.0),
-                offset_ns: n.clock.offset(&self.sync.clock, now) * frame_ns,
+                link: self.link(n),
+                grade: match n.grade.standing() {
+                    Standing::Usable => LinkGrade::Usable,
+                    Standing::Interferer | Standing::Deaf => LinkGrade::Interferer,
+                    Standing::Noise => LinkGrade::Noise,
+                },
+                demand: n.said.demand,
+                slot: n.hold().slot().filter(|_| n.live),
+                snr_db: n.grade.snr_db,
+                beacon_loss: n.grade.loss,
+                silent_frames: (frames - n.account.heard).max(0.0),
+                offset_ns: n.clock.offset(&self.sync.clock, now) * self.config.frame / sample_rate
+                    * 1e9,
                 distance_m: distance.map(|(metres, _)| metres),
                 distance_error_m: distance.map(|(_, error)| error),
+                range_rate_m_per_s: n.clock.range.metres_a_second(),
             }
-        });
-        known.chain(
-            self.liveness
-                .strangers
-                .iter()
-                .map(move |stranger| NeighborStatus {
-                    id: stranger.name.id(),
-                    link: LinkState::Unverified,
-                    demand: stranger.demand,
-                    slot: None,
-                    snr_db: stranger.snr_db,
-                    beacon_loss: 0.0,
-                    silent_frames: (frames - stranger.heard).max(0.0),
-                    offset_ns: stranger.ahead * frame_ns,
-                    distance_m: None,
-                    distance_error_m: None,
-                }),
-        )
+        })
     }
 }

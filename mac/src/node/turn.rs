@@ -1,21 +1,22 @@
-//! Deciding when to transmit and what: the once-a-frame update, the beacon and the slot gate.
+//! Deciding when to transmit: the once-a-frame update, and laying out a turn.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
-use arrayvec::{ArrayString, ArrayVec};
+use arrayvec::ArrayVec;
 use rand::Rng;
 
 use super::Mac;
-use crate::beacon::{Beacon, Kind, size};
-use crate::claim::Sent;
-use crate::limits::LEASE;
+use crate::beacon::{Beacon, Kind, Verdict, size};
+use crate::grade::LOUD_DB;
+use crate::neighbor::Neighbor;
 use crate::rivals::OWN_BIT;
-use crate::span::{Span, frames};
-use crate::table;
+use crate::span::frames;
+use crate::timers::{FRESH, LEASE};
 use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
-/// Frames for which a crowded frame keeps a hello window open after a pulse was heard in one.
-const KNOCK_FRAMES: f64 = 24.0;
+/// How often in a frame a node without a slot looks whether it can get on.
+const LOOKS: f64 = 4.0;
 
 /// One transmission, as sample indexes on the node's own clock.
 #[derive(Clone, Debug)]
@@ -25,10 +26,13 @@ pub struct Turn {
     pub start: i64,
     /// The header, which follows the pulse at once.
     pub beacon: Beacon,
+    /// The modem's rate for it: the lowest, unless [`Config::header_rates`](crate::Config) offers more.
+    pub header_rate: usize,
+    /// The first sample after it.
+    pub header_end: i64,
     /// The slot gate: the only air in which data may be sent, in order.
     pub data: ArrayVec<Range<i64>, 8>,
-    /// Where the END pulse begins. A hello and a goodbye have none, and a slot that has long been
-    /// contested leaves it out now and then.
+    /// Where the END pulse begins. A hello and a goodbye have none.
     pub end_pulse: Option<i64>,
 }
 
@@ -36,43 +40,63 @@ pub struct Turn {
 pub(super) struct Plan {
     /// When the next update or slot turn is due.
     wake: LocalTime,
-    /// The update for the coming turn has been made.
-    updated: bool,
-    /// When the last one was, in frames since the node started.
-    updated_at: f64,
-    /// The start of the next hello.
-    pub(super) hello: Option<i64>,
-    /// The end of the last turn.
-    busy_until: i64,
+    /// If that is early, in the hope of a grant that moves the slot forward, when it is due without.
+    usual_wake: Option<LocalTime>,
+    /// Where the coming turn starts, once the update for it has been made.
+    pub(super) next_turn: Option<i64>,
+    /// When the last update and the last upkeep were, in frames since the node started.
+    updated: f64,
+    kept_up: f64,
+    /// The parts of the slot that are yet to be handed out.
+    pub(super) parts: VecDeque<Range<i64>>,
+    /// The end of what was handed out last.
+    pub(super) busy_until: i64,
+    pub(super) turns: u32,
+    /// Until when the node keeps quiet, so that it or a neighbour can read a header.
+    pub(super) hushed_until: f64,
     pub(super) gate_open: bool,
+    /// When a turn last had room for data, or no call for any.
+    pub(super) served: f64,
     pub(super) leaving: bool,
 }
 
 impl Plan {
-    pub(super) fn new(now: LocalTime) -> Self {
+    pub(super) fn new(now: LocalTime, frame: f64, rng: &mut impl Rng) -> Self {
         Self {
-            wake: now,
-            updated: false,
-            updated_at: 0.0,
-            hello: None,
+            // Nodes that are switched on together must not act together.
+            wake: now.plus(rng.random::<f64>() * frame / LOOKS),
+            usual_wake: None,
+            next_turn: None,
+            updated: 0.0,
+            kept_up: 0.0,
+            parts: VecDeque::new(),
             busy_until: now.sample(),
+            turns: rng.random(),
+            hushed_until: 0.0,
             gate_open: false,
+            served: 0.0,
             leaving: false,
         }
     }
 
     pub(super) fn change_lead(&mut self, by: f64) {
         self.wake = self.wake.plus(-by);
+        self.usual_wake = self.usual_wake.map(|wake| wake.plus(-by));
     }
 }
 
 impl Mac {
-    /// When [`poll_turn`](Self::poll_turn) should next be called.
+    /// When [`poll_turn`](Self::poll_turn) and [`poll_part`](Self::poll_part) should next be called.
     pub fn next_deadline(&self) -> LocalTime {
+        let turn = self.turn_deadline();
+        self.part_deadline().map_or(turn, |part| part.min(turn))
+    }
+
+    pub(super) fn turn_deadline(&self) -> LocalTime {
         let hello = self
-            .plan
-            .hello
-            .map(|start| LocalTime::from_sample(start - i64::from(self.config.lead)));
+            .hellos
+            .planned
+            .map(|hello| LocalTime::from_sample(hello.start - i64::from(self.config.lead)));
         hello.map_or(self.plan.wake, |hello| hello.min(self.plan.wake))
     }
 
@@ -82,8 +106,14 @@ impl Mac {
     /// call is so late that the start has passed, the turn is left out.
     pub fn poll_turn(&mut self, now: LocalTime) -> Option<Turn> {
         self.advance(now);
-        while self.next_deadline() <= now {
-            let turn = if self.next_deadline() < self.plan.wake {
+        while self
+            .plan
+            .parts
+            .pop_front_if(|part| part.start <= now.sample())
+            .is_some()
+        {}
+        while self.turn_deadline() <= now && self.turn_deadline() == self.next_deadline() {
+            let turn = if self.turn_deadline() < self.plan.wake {
                 self.hello_turn(now)
             } else {
                 self.wake(now)
@@ -104,27 +134,35 @@ impl Mac {
             self.plan.wake = now.plus(frame);
             return None;
         }
-        if !std::mem::replace(&mut self.plan.updated, true) {
+        if let Some(usual) = self.plan.usual_wake.take() {
+            self.grant_self();
+            if !self.granted().contains(self.own.claim.wish.start) {
+                self.plan.wake = usual;
+                return None;
+            }
+        }
+        if self.plan.next_turn.take().is_none() {
             self.update(now);
         }
         let earliest = earliest
             .max(LocalTime::from_sample(self.plan.busy_until).plus(self.config.guard / 2.0));
-        let hold = self.claim.hold;
+        let span = self.geometry.turn(self.own.claim.hold);
         let mut turn = None;
-        if hold.is_empty() {
-            self.plan.wake = now.plus(frame);
+        if span.is_empty() {
+            self.plan.wake = now.plus(frame / LOOKS);
         } else {
             // If the slot has just grown at its front, this turn is too late for that part.
             let from = self.sync.clock.at(earliest);
-            let into = (from.to_bits() as u32).wrapping_sub(hold.start);
+            let into = (from.to_bits() as u32).wrapping_sub(span.start);
             let begun = NetworkTime::from_bits(from.to_bits().wrapping_sub(into.into()));
             let late = self.plan.wake.plus(lead + grace) < now;
-            let fits = !(late && into < hold.len)
-                && frames(hold.len) - frames(into) >= self.geometry.min_slot;
+            let fits = !(late && into < span.len)
+                && frames(span.len) - frames(into) >= self.geometry.min_turn;
             let slot = if fits { begun } else { begun.plus(1.0) };
             let start = self.sync.clock.local(slot).max(earliest);
             if start > now.plus(lead + grace) {
                 self.plan.wake = start.plus(-lead);
+                self.plan.next_turn = Some(start.plus(-self.config.guard).sample());
                 return None;
             }
             self.plan.wake = self
@@ -133,269 +171,200 @@ impl Mac {
                 .local(slot.plus(1.0))
                 .plus(-lead)
                 .max(now.plus(1.0));
-            let end = self.sync.clock.local(slot.plus(frames(hold.len)));
+            let end = self.sync.clock.local(slot.plus(frames(span.len)));
             turn = self.slot_turn(start.plus(0.5).sample()..end.plus(0.5).sample());
+            let sooner = frames(span.start.wrapping_sub(self.wish.span.start));
+            if sooner > 0.0
+                && sooner < (1.0 - frames(span.len)) / 2.0
+                && !self.geometry.cycles.is_split()
+            {
+                self.plan.usual_wake = Some(self.plan.wake);
+                self.plan.wake = self.plan.wake.plus(-sooner * frame);
+            }
         }
-        self.plan.updated = false;
-        if self.plan.hello.is_none() && !self.sync.is_lost(&self.config) {
-            self.plan.hello = self.plan_hello(now.plus(lead + 1.0));
+        if self.hellos.planned.is_none() && !self.sync.is_lost(&self.config) {
+            self.hellos.planned = self.plan_hello(now.plus(lead + 1.0));
         }
         turn
     }
 
-    /// The once-a-frame update.
     fn update(&mut self, now: LocalTime) {
+        let elapsed = self.now - std::mem::replace(&mut self.plan.updated, self.now);
         // After so long away the neighbours are about to give its air to others.
-        let absent = self.now - std::mem::replace(&mut self.plan.updated_at, self.now) > LEASE;
         let speaks = matches!(
             self.state,
             State::Member | State::Joining | State::FrameFull
         );
-        if (self.sync.give_up_waiting(now, &self.config) || absent) && speaks {
+        if (self.sync.give_up_waiting(now, &self.config, &mut self.rng) || elapsed > LEASE)
+            && speaks
+        {
             self.restart(State::Listening);
         }
+        if self.is_seated() || self.now - self.plan.kept_up > 1.0 - 0.5 / LOOKS {
+            self.keep_up(now);
+        }
+        self.seek_slot(elapsed);
+    }
+
+    /// What is done once a frame.
+    fn keep_up(&mut self, now: LocalTime) {
+        self.plan.kept_up = self.now;
         while let Some(index) = self.neighbors.iter().position(|n| n.is_expired(self.now)) {
             self.drop_neighbor(index, Event::NeighborLost);
         }
-        self.sync.mute = self.claim.hold.is_empty();
+        let strong = |n: &Neighbor| {
+            n.is_kin(&self.config) && n.grade.level_db >= LOUD_DB && !n.grade.is_deaf()
+        };
+        self.remote = !self.neighbors.iter().any(strong);
+        for index in 0..self.neighbors.len() {
+            if !self.neighbors[index].live {
+                self.regrade(index);
+            }
+        }
+        self.sync.mute = !self.is_seated();
         if let Some(jump) = self.sync.steer(now, &mut self.neighbors, &self.config) {
             self.follow_jump(jump);
         }
-        if self.config.keyed {
-            self.liveness.age(self.now, &mut self.rng);
+        self.arbiter.hush = self.strays.afford_quiet(self.needs_quiet(), self.now);
+        if self.arbiter.hush {
+            self.plan.hushed_until = self.plan.hushed_until.max(self.now + FRESH / 2.0);
         }
-        self.strays.age(self.now);
         self.elect();
-        self.rivals.set_relay(OWN_BIT, self.verdict.relays);
+        self.rivals.set_relay(OWN_BIT, self.arbiter.relays);
         self.rivals
-            .age(self.config.conflicts == Conflicts::Clusters && self.verdict.relays);
-        self.limit_admission();
-        self.seek_slot();
+            .age(self.config.conflicts == Conflicts::Clusters && self.arbiter.relays);
     }
 
-    /// A beacon with no table. Composing it announces the node's wish.
-    fn announce(&mut self, kind: Kind, start: i64) -> Beacon {
-        let reading = self.sync.reading(start, &self.config);
-        let release = self.should_release();
-        self.seq = self.seq.wrapping_add(1);
-        let time = self.frames_at(LocalTime::from_sample(start));
-        let sent = Sent {
-            seq: self.seq,
-            sample: start,
-            time,
-            wish: self.wish.span,
-            kept: self.wish.span,
-            seated: kind == Kind::Slot,
-        };
-        self.history.push(sent, release);
-        self.claim
-            .announce(self.claim.hold, self.wish.span, release);
-        for answer in self.neighbors.iter_mut().filter_map(|n| n.answer.as_mut()) {
-            answer.grant = if release {
-                Span::EMPTY
-            } else {
-                answer.grant.meet(self.wish.span)
-            };
-        }
-        self.arbitrate(reading.time);
-        let twin = self
-            .twin
-            .filter(|&(_, _, until)| self.now < until && kind == Kind::Slot);
-        let mut beacon = Beacon {
-            kind,
-            name: self.name,
-            boot: self.boot,
-            seq: self.seq,
-            settings: self.digest,
-            reading,
-            hold: self.claim.hold,
-            wish: self.wish,
-            release,
-            hush: self.wants_hush(),
-            relays: self.verdict.relays,
-            ready: self.verdict.ready_since.is_some(),
-            degree: self.neighbors.len() as u8,
-            vote: self.verdict.vote,
-            twin: twin.map(|(id, boot, _)| (id, boot)),
-            call_sign: self
-                .config
-                .call_sign
-                .as_deref()
-                .and_then(|text| ArrayString::from(text).ok()),
-            ..Beacon::default()
-        };
-        self.liveness.fill(&mut beacon, &mut self.rng);
-        beacon
-    }
-
-    fn beacon_end(&self, start: i64, beacon: &Beacon) -> i64 {
-        start + self.config.airtime.beacon(beacon.encoded_len()).ceil() as i64
-    }
-
-    fn hello_turn(&mut self, now: LocalTime) -> Option<Turn> {
-        let start = self.plan.hello.take()?;
-        if start <= now.sample().max(self.plan.busy_until)
-            || self.state == State::Left
-            || self.sync.is_lost(&self.config)
-        {
-            return None;
-        }
-        let mut beacon = self.announce(Kind::Hello, start);
-        let deafened = || self.neighbors.iter().filter(|n| self.is_deafened_by(n));
-        let turn = usize::from(self.seq) % deafened().count().max(1);
-        beacon.entries.extend(
-            deafened()
-                .nth(turn)
-                .map(|n| table::answer(n, beacon.vote.is_some())),
-        );
-        self.note_hello(self.frames_at(LocalTime::from_sample(start)));
-        self.plan.busy_until = self.beacon_end(start, &beacon);
-        if self.config.one_turn_a_frame {
-            self.plan.busy_until += self.config.frame as i64 / 2;
-        }
-        Some(Turn {
+    /// A turn that is all beacon, sent at the header rate `class`.
+    fn beacon_turn(&self, start: i64, beacon: Beacon, class: usize) -> Turn {
+        let rate = &self.geometry.rates[class];
+        Turn {
             start,
+            header_rate: rate.index,
+            header_end: start
+                + i64::from(self.config.airtime.pulse)
+                + rate.len(beacon.encoded_len()) as i64,
             beacon,
             data: ArrayVec::new(),
             end_pulse: None,
-        })
+        }
     }
 
-    /// How many samples into a slot of `len` to send the beacon. One that may be drowning another or
-    /// be drowned is delayed at random, which costs nothing because data is paused meanwhile.
-    fn dither(&mut self, len: i64) -> i64 {
-        let drowned = self.strays.is_hushed(self.now)
-            || self.neighbors.iter().any(|n| {
-                n.keeps_missing_us() || n.answer_at(self.now).is_some_and(|answer| answer.overlap)
-            });
-        let shortest = (self.geometry.min_slot * self.config.frame) as i64;
+    fn hello_turn(&mut self, now: LocalTime) -> Option<Turn> {
+        let hello = self.hellos.planned.take()?;
+        let late = hello.start <= now.sample().max(self.plan.busy_until);
+        let unsafe_now =
+            self.sync.is_lost(&self.config) || (hello.window.is_none() && !self.is_cold());
+        // A slot that was taken since it was planned comes first.
+        let end = hello.start + (self.geometry.window * self.config.frame) as i64;
+        let in_the_way = self.is_seated()
+            && LocalTime::from_sample(end) > self.plan.wake.plus(self.config.lead.into());
+        if late || unsafe_now || in_the_way || self.state == State::Left {
+            return None;
+        }
+        self.note_hello(hello, self.frames_at(LocalTime::from_sample(hello.start)));
+        let beacon = self.compose_hello(hello);
+        let turn = self.beacon_turn(hello.start, beacon, 0);
+        self.plan.busy_until = turn.header_end;
+        if self.config.one_turn_a_frame {
+            self.plan.busy_until += self.config.frame as i64 / 2;
+        }
+        Some(turn)
+    }
+
+    /// The air of `slot` to use. A beacon that may be drowning another or be drowned is delayed at
+    /// random, which costs nothing as long as no data would follow it.
+    fn dither(&mut self, slot: Range<i64>) -> Range<i64> {
+        let shortest = (self.geometry.min_turn * self.config.frame) as i64;
+        let parked = self.is_parked() && self.given_slot().is_none();
+        let unheard = || {
+            self.is_judged(Verdict::Overlap)
+                || self
+                    .neighbors
+                    .iter()
+                    .any(|n| n.is_arbiter() && n.misses_us())
+        };
+        let drowned = self.now < self.plan.hushed_until || (!self.plan.gate_open && unheard());
         // Half of a short slot is left for the table.
-        let most = ((len - shortest) / 2).min(4 * shortest);
-        if drowned && most > 0 {
-            self.rng.random_range(0..most)
+        let most =
+            ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 }).min(4 * shortest);
+        if most <= 0 || !(parked || drowned) {
+            return slot;
+        }
+        let start = slot.start + self.rng.random_range(0..most);
+        start..if self.heeded().next().is_none() && parked {
+            start + shortest
         } else {
-            0
+            slot.end
         }
     }
 
     fn slot_turn(&mut self, slot: Range<i64>) -> Option<Turn> {
-        let air = slot.start + self.dither(slot.end - slot.start)..slot.end;
-        self.plan.gate_open = false;
-        let kind = if self.plan.leaving {
-            Kind::Goodbye
-        } else {
-            Kind::Slot
-        };
-        if self.plan.leaving {
+        self.plan.gate_open = self.is_gate_open() && !self.plan.leaving;
+        self.plan.parts.clear();
+        let air = self.dither(slot);
+        let pulse = i64::from(self.config.airtime.pulse);
+        let end_pulse = air.end - pulse;
+        let leaving = self.plan.leaving;
+        if leaving {
             self.enter(State::Left);
         }
-        let end_pulse = air.end - i64::from(self.config.airtime.pulse);
-        let limit = self.beacon_limit(air.start..end_pulse)?;
-        if self.sync.is_lost(&self.config) {
+        let Some(limit) = self
+            .header_limit(&air)
+            .filter(|_| !self.sync.is_lost(&self.config))
+        else {
+            self.plan.gate_open = false;
             return None;
-        }
-        let mut beacon = self.announce(kind, air.start);
-        if kind == Kind::Goodbye {
-            return Some(Turn {
-                start: air.start,
-                beacon,
-                data: ArrayVec::new(),
-                end_pulse: None,
-            });
-        }
-        let airtime = self.config.airtime;
-        let room =
-            (((limit - air.start) as f64 - airtime.beacon(0)) / airtime.header_per_byte) as usize;
-        let roomy = 3 * (size::BARE + self.neighbors.len() * size::ENTRY) < room;
-        self.table
-            .fill(&mut beacon, &mut self.neighbors, &self.rivals, room, roomy);
-        self.plan.busy_until = air.end;
-        self.plan.gate_open = !self.strays.is_hushed(self.now)
-            && !self.is_contested()
-            && !self.is_merging()
-            && self.receivers().next().is_some();
-        // At high sample rates the guard and a pulse are less than a neighbour's clock may be out.
-        let margin = (self.config.timing_slack - self.config.guard) as i64;
-        let body = self.beacon_end(air.start, &beacon).max(air.start + margin)
-            ..end_pulse.min(air.end - margin);
-        let data = if self.plan.gate_open {
-            self.gate(body)
-        } else {
-            ArrayVec::new()
         };
-        // An END pulse may be what drowns the header that a neighbour is waiting to read.
-        let hushed =
-            self.joining.is_long_contested() && !self.plan.gate_open && self.rng.random_bool(0.5);
-        Some(Turn {
-            start: air.start,
-            beacon,
-            data,
-            end_pulse: (!hushed).then_some(end_pulse),
-        })
-    }
-
-    /// The hello windows that touch `air`, on a clock `ahead` of ours, and which are open in a crowd.
-    fn windows_in(&self, air: &Range<i64>, ahead: f64) -> impl Iterator<Item = (Range<i64>, bool)> {
-        let (clock, end) = (&self.sync.clock, air.end);
-        let windows = self
-            .geometry
-            .windows(clock.at(LocalTime::from_sample(air.start)).plus(ahead));
-        let len = (self.geometry.window * self.config.frame) as i64 + 2;
-        windows
-            .map(move |window| {
-                let start = clock.local(window.start.plus(-ahead)).sample();
-                (start..start.saturating_add(len), window.open_in_a_crowd)
-            })
-            .take(4)
-            .take_while(move |(window, _)| window.start < end)
-    }
-
-    /// Where a beacon that opens `air` must end, or `None` if the turn must be left to newcomers.
-    fn beacon_limit(&self, air: Range<i64>) -> Option<i64> {
-        let shortest = ((self.geometry.min_slot - self.geometry.pulse) * self.config.frame) as i64;
-        let crowded = self
-            .geometry
-            .is_crowded(self.claim.hold, self.neighbors.len());
-        if crowded && self.now > self.knocked + KNOCK_FRAMES {
-            return Some(air.end);
+        if leaving {
+            let beacon = self.announce(Kind::Goodbye, air.start);
+            return Some(self.beacon_turn(air.start, beacon, 0));
         }
+        let mut beacon = self.announce(Kind::Slot, air.start);
+        let slot = self
+            .plan
+            .gate_open
+            .then(|| frames(beacon.hold.len) * self.config.frame);
+        let class = self.add_table(&mut beacon, (limit - air.start - pulse) as f64, slot);
+        let mut turn = self.beacon_turn(air.start, beacon, class);
+        turn.end_pulse = Some(end_pulse.max(turn.header_end));
+        self.plan.busy_until = air.end;
+        self.plan_parts(&air);
+        if self.plan.gate_open {
+            // At high sample rates the guard and a pulse are less than a neighbour's clock may be out.
+            let margin = (self.config.timing_slack - self.config.guard) as i64;
+            turn.data =
+                self.gate(turn.header_end.max(air.start + margin)..end_pulse.min(air.end - margin));
+        }
+        let least = self.geometry.rates[class].len(size::BARE) as i64 / 2;
+        if !self.plan.gate_open
+            || turn
+                .data
+                .iter()
+                .chain(&self.plan.parts)
+                .any(|air| air.end - air.start >= least)
+        {
+            self.plan.served = self.now;
+        }
+        Some(turn)
+    }
+
+    /// Where the header of a turn in `air` must end, or `None` if the turn is left to a newcomer.
+    fn header_limit(&self, air: &Range<i64>) -> Option<i64> {
         let pulse = i64::from(self.config.airtime.pulse);
-        let mut limit = air.end;
-        for (window, open_in_a_crowd) in self.windows_in(&(air.start..air.end + pulse), 0.0) {
-            let in_the_way = window.start < air.start + shortest || window.end > air.end;
-            if crowded && open_in_a_crowd && in_the_way && !self.plan.leaving {
+        let shortest = (self.geometry.min_turn * self.config.frame) as i64 - pulse;
+        let yields = self.now < self.hellos.yield_until
+            && self.geometry.is_crowd(self.neighbors.len() + 1)
+            && !self.plan.leaving;
+        let mut limit = air.end - pulse;
+        for window in self.windows_in(air, 0.0) {
+            let on_beacon = window.start < air.start + shortest;
+            if yields && (on_beacon || window.end > air.end - pulse) {
                 return None;
-            } else if window.start >= air.start + shortest && (open_in_a_crowd || !crowded) {
+            } else if !on_beacon {
                 limit = limit.min(window.start);
             }
         }
         Some(limit)
-    }
-
-    /// `air` without the hello windows of this network and of others that share the frame.
-    fn gate(&self, air: Range<i64>) -> ArrayVec<Range<i64>, 8> {
-        let mut clocks = ArrayVec::<f64, 3>::from_iter([0.0]);
-        for (_, ahead) in self.neighbors.iter().filter_map(|n| n.off_time) {
-            if clocks
-                .iter()
-                .all(|known| (known - ahead).abs() > self.geometry.slack / 2.0)
-            {
-                let _ = clocks.try_push(ahead);
-            }
-        }
-        let mut cuts: ArrayVec<Range<i64>, 13> = clocks
-            .iter()
-            .flat_map(|&ahead| self.windows_in(&air, ahead))
-            .map(|(window, _)| window)
-            .collect();
-        cuts.sort_unstable_by_key(|cut| cut.start);
-        cuts.push(air.end..air.end);
-        let mut from = air.start;
-        let parts = cuts.iter().map(|cut| {
-            let part = from..cut.start;
-            from = from.max(cut.end);
-            part
-        });
-        parts.filter(|part| !part.is_empty()).take(8).collect()
     }
 }

@@ -8,6 +8,8 @@ struct Member {
     order: (u16, Name),
     demand: u16,
     centre: u32,
+    /// Its wish is known at first hand, and by all.
+    counts: bool,
 }
 
 /// The node's slot when the whole clique is laid out in order of rank, or `None` if a rival does
@@ -17,6 +19,7 @@ pub(super) fn layout(rank: u16, centre: u32, view: &View) -> Option<Span> {
         order: (rank, view.name),
         demand: view.demand,
         centre,
+        counts: !view.rivals.any_hidden(),
     }];
     for rival in view.rivals.conflicting() {
         let Hint::Rank(rank) = Hint::decode(rival.wish.hint) else {
@@ -30,6 +33,7 @@ pub(super) fn layout(rank: u16, centre: u32, view: &View) -> Option<Span> {
             order: (rank, rival.name),
             demand: rival.wish.demand,
             centre,
+            counts: rival.bit != 0,
         });
     }
     members.sort_unstable_by_key(|member| member.order);
@@ -38,11 +42,16 @@ pub(super) fn layout(rank: u16, centre: u32, view: &View) -> Option<Span> {
 
     // Each member would turn the layout so that its own slot stays put. The median turn is the
     // same before and after any of them has moved, so all agree on it in whatever order they act.
+    // One that knows of others only by hearsay, which lags, goes by those that it hears.
     let (mut at, mut own) = (0.0, [0.0; 2]);
     let mut turns = Vec::with_capacity(members.len());
     for member in &members {
         let [len, gap] = view.cell(member.demand, scale);
-        turns.push(member.centre.wrapping_sub(steps(at + len / 2.0)));
+        turns.extend(
+            member
+                .counts
+                .then(|| member.centre.wrapping_sub(steps(at + len / 2.0))),
+        );
         if member.order.1 == view.name {
             own = [at, at + len];
         }
@@ -76,7 +85,7 @@ pub(super) fn rank_at(centre: u32, view: &View) -> u16 {
             .conflicting()
             .filter_map(|rival| match Hint::decode(rival.wish.hint) {
                 Hint::Rank(rank) => {
-                    Some((rival.wish.span.centre().wrapping_sub(centre), rank << 1))
+                    Some((rival.wish.span.centre().wrapping_sub(centre), rank << 2))
                 }
                 Hint::Load { .. } => None,
             })
@@ -85,8 +94,8 @@ pub(super) fn rank_at(centre: u32, view: &View) -> u16 {
         (Some((back, before)), Some((ahead, after))) => {
             let back = u64::from(back.wrapping_neg());
             let between = u64::from(after.wrapping_sub(before).wrapping_sub(1)) + 1;
-            before.wrapping_add((between * back / (back + u64::from(ahead)).max(1)) as u16) >> 1
+            before.wrapping_add((between * back / (back + u64::from(ahead)).max(1)) as u16) >> 2
         }
-        _ => (centre >> 17) as u16,
+        _ => (centre >> 18) as u16,
     }
 }

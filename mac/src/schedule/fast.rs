@@ -7,21 +7,15 @@ use super::search::Search;
 use super::surroundings::Surroundings;
 use super::{Hint, View, clique};
 use crate::beacon::Wish;
-use crate::span::{GRID, Span, frames, steps};
-use crate::stray::near;
-
-/// Frames for which a clique may look broken, as it does while a newcomer is half known.
-const GRACE: u8 = 3;
-
-/// Steps after which what still moves is a wide network slowly turning, which gains nothing.
-const CREEP: u32 = 150;
+use crate::span::{GRID, Span, frames, near, steps};
+use crate::timers::{CREEP, SEARCH_DELAY};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Fast {
     /// The load, and the revision of the rivals and the demand that it is for.
     load: Option<((u32, u16), Load)>,
     /// Frames since the rivals last formed one clique.
-    broken: u8,
+    broken: u32,
     /// Steps since the load or the number of rivals last changed.
     steps: u32,
     /// What the last step saw, if it changed nothing.
@@ -37,7 +31,7 @@ impl Fast {
         }
         let next = self.plan(wish, view, rng);
         let waiting =
-            self.search.is_restless() || (1..=GRACE).contains(&self.broken) || !view.seated;
+            self.search.is_restless() || (1..SEARCH_DELAY).contains(&self.broken) || !view.seated;
         self.at_rest = (next == wish && !waiting).then_some(seen);
         next
     }
@@ -50,12 +44,12 @@ impl Fast {
             self.broken.saturating_add(1)
         };
         let centre = if wish.span.is_empty() {
-            steps(view.widest_gap(rng))
+            steps(view.opening(rng))
         } else {
             wish.span.centre()
         };
         let rank = match Hint::decode(wish.hint) {
-            Hint::Rank(rank) if self.broken <= GRACE && !wish.span.is_empty() => Some(rank),
+            Hint::Rank(rank) if self.broken < SEARCH_DELAY && !wish.span.is_empty() => Some(rank),
             _ => load.is_whole.then(|| clique::rank_at(centre, view)),
         };
         self.steps = self.steps.saturating_add(1);

@@ -11,8 +11,8 @@ use rand::Rng;
 
 use crate::beacon::{Name, Wish};
 use crate::geometry::Geometry;
-use crate::rivals::Rivals;
-use crate::span::{Span, frames};
+use crate::rivals::{Rival, Rivals};
+use crate::span::{GRID, Span, frames, steps};
 use crate::{Config, ScheduleLaw};
 
 /// What the laws work from. Lengths are in frames.
@@ -22,6 +22,8 @@ pub(crate) struct View<'a> {
     delta: f64,
     /// The shortest slot to wish for.
     floor: f64,
+    /// The shortest that can be used.
+    shortest: f64,
     guard: f64,
     rivals: &'a Rivals,
     /// Whether the node holds a slot, from which it can announce a new wish each frame.
@@ -37,13 +39,16 @@ impl<'a> View<'a> {
         seated: bool,
     ) -> Self {
         // Where there is room, even the lowest demand gets air for a short burst after its beacon.
-        let spare = 0.5 / (rivals.conflicting().count() + 1) as f64;
+        // Among many, most may be idle, and all their floors together must leave the frame to the rest.
+        let nodes = (rivals.conflicting().count() + 1) as f64;
+        let spare = (4.0 / nodes).min(0.5) / nodes;
         let floor = spare.clamp(geometry.min_slot, geometry.useful_slot());
         Self {
             name,
             demand: config.demand,
             delta: config.delta,
             floor,
+            shortest: geometry.min_slot,
             guard: geometry.guard,
             rivals,
             seated,
@@ -80,28 +85,62 @@ impl<'a> View<'a> {
         }
     }
 
-    /// The middle of the widest gap between rivals' wishes.
-    fn widest_gap(&self, rng: &mut impl Rng) -> f64 {
-        let mut taken: Vec<Span> = self
+    /// Where a newcomer's shortest slot takes least from its rivals: in a gap if there is one, or
+    /// else off the edges of slots that can spare it.
+    fn opening(&self, rng: &mut impl Rng) -> f64 {
+        let (core, rivals) = (self.shortest + 2.0 * self.guard, || {
+            self.rivals.conflicting()
+        });
+        let cost = |centre: f64| -> f64 {
+            let wanted = Span::between(centre - core / 2.0, centre + core / 2.0);
+            let loss = |rival: &Rival| {
+                let span = rival.wish.span;
+                let left = span
+                    .free_parts(&mut [wanted])
+                    .map(|part| frames(part.len))
+                    .fold(0.0, f64::max);
+                let unbearable = rival.is_fixed() || rival.wish.is_pinned() || left < self.shortest;
+                1.0 - left / frames(span.len) + if unbearable { 10.0 } else { 0.0 }
+            };
+            rivals()
+                .filter(|rival| rival.wish.span.overlaps(wanted))
+                .map(loss)
+                .sum()
+        };
+        // The middle of the air from each slot's end to the next start.
+        let places = rivals().map(|rival| {
+            let end = rival.wish.span.end();
+            let gap = rivals()
+                .map(|next| next.wish.span.start.wrapping_sub(end))
+                .min()
+                .unwrap_or(0);
+            frames(end.wrapping_add(gap / 2))
+        });
+        // Gaps in a settled frame are alike, and newcomers should not all pick the same one.
+        let priced = places.map(|centre| (cost(centre) + 0.1 * rng.random::<f64>(), centre));
+        priced
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or_else(|| rng.random(), |(_, centre)| centre)
+    }
+
+    /// `wish` without the middle of any pinned rival's, if enough is left. A newcomer that could
+    /// not count on that would have to ask again whenever the plan changed.
+    fn make_way(&self, wish: Span) -> Span {
+        let pinned = self
             .rivals
             .conflicting()
-            .map(|rival| rival.wish.span)
-            .collect();
-        let Some(&first) = taken.get(rng.random_range(0..taken.len().max(1))) else {
-            return rng.random();
-        };
-        let rest = Span {
-            start: first.end(),
-            len: first.len.wrapping_neg(),
-        };
-        // Gaps in a settled frame are alike, and newcomers should not all pick the same one.
-        let gaps = rest
-            .free_parts(&mut taken)
-            .map(|gap| (f64::from(gap.len) * rng.random_range(0.9..1.0), gap));
-        frames(
-            gaps.max_by(|a, b| a.0.total_cmp(&b.0))
-                .map_or(first.end(), |(_, gap)| gap.centre()),
-        )
+            .filter(|rival| rival.wish.is_pinned());
+        let cores = pinned.map(|rival| {
+            rival
+                .wish
+                .span
+                .middle(steps(self.shortest) + 2 * GRID)
+                .padded(steps(self.guard))
+        });
+        let mut cores: Vec<Span> = cores.filter(|core| core.overlaps(wish)).collect();
+        let left = wish.free_parts(&mut cores).max_by_key(|part| part.len);
+        left.filter(|part| self.seated && frames(part.len) >= self.shortest)
+            .unwrap_or(wish)
     }
 }
 
@@ -129,8 +168,8 @@ enum Hint {
 
 impl Hint {
     const RANKED: u16 = 1 << 15;
-    const SEARCHING: u16 = 1 << 14;
-    const STEPS_AN_OCTAVE: f64 = 512.0;
+    const SEARCHING: u16 = 1 << 13;
+    const STEPS_AN_OCTAVE: f64 = 256.0;
 
     fn encode(self) -> u16 {
         match self {
@@ -148,6 +187,7 @@ impl Hint {
     }
 
     fn decode(bits: u16) -> Self {
+        let bits = bits & !Wish::PINNED;
         if bits & Self::RANKED == 0 {
             let load = (f64::from(bits & !Self::SEARCHING) / Self::STEPS_AN_OCTAVE).exp2();
             Self::Load {
@@ -177,13 +217,17 @@ impl Scheduler {
 
     /// The next wish after `wish`, whose span is empty if the node has yet to pick a place.
     pub(crate) fn step(&mut self, wish: Wish, view: &View, rng: &mut impl Rng) -> Wish {
-        match self {
+        let next = match self {
             Self::Fast(fast) => fast.step(wish, view, rng),
             Self::Paper(paper) => Wish {
                 span: paper.step(wish.span, view, rng),
                 demand: view.demand,
                 hint: 0,
             },
+        };
+        Wish {
+            span: view.make_way(next.span),
+            ..next
         }
     }
 }

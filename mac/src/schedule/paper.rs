@@ -23,7 +23,7 @@ impl Paper {
 
     pub(super) fn step(&mut self, wish: Span, view: &View, rng: &mut impl Rng) -> Span {
         if wish.is_empty() {
-            let centre = view.widest_gap(rng);
+            let centre = view.opening(rng);
             return Span::between(centre - view.floor / 2.0, centre + view.floor / 2.0);
         }
         if Span::between(self.exact[0], self.exact[1]) != wish {

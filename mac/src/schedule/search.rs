@@ -9,22 +9,18 @@ use rand::Rng;
 
 use super::surroundings::{Other, Place, Surroundings, greater, lesser};
 use crate::beacon::Name;
+use crate::timers::{SEARCH_DELAY, SEARCH_LIMIT};
 
 /// The ratio aimed at. It is just under 5/6: the best order of a grid has five slots a frame and
 /// is hard to find, while one with six is found quickly.
 const AIM: f64 = 0.828;
+/// Among more rivals than this the aim is lower in proportion. Their wishes take several beacons to
+/// pass on, so a search would stir the schedule faster than it can settle.
+const RIVALS_IN_REACH: f64 = 28.0;
 /// A ratio this close to the aim will do.
 const NEAR_ENOUGH: f64 = 0.99;
-/// Starved frames after which the aim starts to fall, and by what factor a frame.
-const PATIENCE: u32 = 100;
+/// The factor by which the aim falls in a frame, once the search has gone on too long.
 const RESIGNATION: f64 = 0.97;
-/// The same, without a rest between. In a large network trouble moves on, so trouble that stays is
-/// that of a small one in which there is no better order.
-const ENDURANCE: u32 = 45;
-/// Starved frames without progress that start a search.
-const STUCK: u32 = 4;
-/// Frames for which a node that has found a place is still quick to leave it.
-const ALERT: u32 = 8;
 /// The chance of looking in a frame, so that two nodes seldom take the same place at once.
 const LOOK: f64 = 0.9;
 /// The cost of any overlap, on top of one for the whole of a slot, and the most noise added to it.
@@ -76,7 +72,7 @@ impl Search {
 
     /// Whether the node is starved and looking.
     pub(super) fn is_active(&self) -> bool {
-        self.alert == ALERT
+        self.alert == 2 * SEARCH_DELAY
     }
 
     /// Whether the search has more to do even if no rival moves.
@@ -91,7 +87,8 @@ impl Search {
         around: &Surroundings,
         rng: &mut impl Rng,
     ) -> Option<Place> {
-        let aim = AIM * RESIGNATION.powi(self.spent.saturating_sub(PATIENCE) as i32);
+        let reach = (RIVALS_IN_REACH / around.others.len() as f64).clamp(0.5, 1.0);
+        let aim = AIM * reach * RESIGNATION.powi(self.spent.saturating_sub(SEARCH_LIMIT[0]) as i32);
         let just_moved = std::mem::take(&mut self.moved);
         self.alert = self.alert.saturating_sub(1);
         self.starved = ratio < NEAR_ENOUGH * aim && aim >= 0.1;
@@ -104,12 +101,16 @@ impl Search {
         } else {
             (self.stuck.0 + 1, self.stuck.1.min(ratio))
         };
-        if self.stuck.0 < STUCK && self.alert == 0 && !around.unrest {
+        if self.stuck.0 < SEARCH_DELAY && self.alert == 0 && !around.unrest {
             return None;
         }
         self.run = if self.alert == 0 { 1 } else { self.run + 1 };
-        self.spent = (self.spent + 1).max(if self.run > ENDURANCE { PATIENCE } else { 0 });
-        self.alert = ALERT;
+        self.spent = (self.spent + 1).max(if self.run > SEARCH_LIMIT[1] {
+            SEARCH_LIMIT[0]
+        } else {
+            0
+        });
+        self.alert = 2 * SEARCH_DELAY;
         let centre = (!just_moved && rng.random_bool(LOOK))
             .then(|| self.look(aim, around, rng))
             .flatten();
@@ -134,7 +135,7 @@ impl Search {
                 + greater(around.own.gap(aim), other.due.gap(aim));
             // A rival with air to spare can shrink to one side.
             let reach = depth - (other.len - kept) / 2.0;
-            let weight = if other.fixed {
+            let weight = if other.fixed || other.pinned {
                 100.0
             } else {
                 1.0 + grudge(other.name)

@@ -58,6 +58,8 @@ pub(super) struct Other {
     pub(super) due: Due,
     /// It will not make room.
     pub(super) fixed: bool,
+    /// It will shrink, but not move.
+    pub(super) pinned: bool,
 }
 
 impl Other {
@@ -114,6 +116,7 @@ impl Surroundings {
                 len: frames(rival.wish.span.len),
                 due: Due::new(rival.wish.demand, theirs, view),
                 fixed: rival.is_fixed(),
+                pinned: rival.wish.is_pinned(),
             });
         }
     }

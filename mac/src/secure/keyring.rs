@@ -4,20 +4,22 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use chacha20poly1305::{AeadInPlace, KeyInit, Tag, XChaCha20Poly1305, XNonce};
+use subtle::ConstantTimeEq;
 
 use super::{Key, Mode, OpenError, Stamp};
 use crate::{NodeId, link};
 
 // The kind byte is also the format's version: a new format takes new values.
-const BEACON: u8 = 0xe1;
+const BEACON_1: u8 = 0xe1;
 const CLEAR_DATA: u8 = 0xe2;
 const SECRET_DATA: u8 = 0xe3;
+const BEACON: u8 = 0xe4;
 
 const COUNTER_BYTES: usize = 5;
 const HEADER: usize = 1 + 8 + COUNTER_BYTES;
-const DATA_TAG: usize = 16;
-/// Beacons go at the slowest rate, so their tags are cut to 96 bits.
-const BEACON_TAG: usize = 12;
+const TAG: usize = 16;
+/// Recordings hold beacons of version 1, whose tags were cut to 96 bits.
+const BEACON_1_TAG: usize = 12;
 /// Keeps these subkeys apart from any other use of the same key.
 const CONTEXT: &[u8; 8] = b"lampyr/1";
 
@@ -34,9 +36,9 @@ pub struct Keyring {
 
 impl Keyring {
     /// The bytes that sealing adds to a data burst.
-    pub const OVERHEAD: usize = HEADER + DATA_TAG;
+    pub const OVERHEAD: usize = HEADER + TAG;
     /// The bytes that sealing adds to a beacon.
-    pub const BEACON_OVERHEAD: usize = HEADER + BEACON_TAG;
+    pub const BEACON_OVERHEAD: usize = HEADER + TAG;
 
     /// A keyring for one run of a node. `session` must be fresh randomness: two runs with the
     /// same key and session would use the same nonces.
@@ -67,16 +69,13 @@ impl Keyring {
 
     /// The stamp and content of an authentic beacon. Whether it is fresh is for the caller to judge.
     pub fn open_beacon<'a>(&self, message: &'a [u8]) -> Result<(Stamp, &'a [u8]), OpenError> {
-        let (BEACON, stamp, end) = layout(message).ok_or(OpenError::NotSealed)? else {
-            return Err(OpenError::NotSealed);
-        };
+        let (kind, stamp, end) = layout(message).ok_or(OpenError::NotSealed)?;
         let (signed, tag) = message.split_at(end);
-        let expected = self.encrypt(stamp, signed, &mut []);
-        // The time taken must not tell where the tags first differ.
-        let difference = (tag.iter().zip(expected)).fold(0, |sum, (got, want)| {
-            std::hint::black_box(sum | (got ^ want))
-        });
-        if difference != 0 {
+        // A short tag vouches only for a beacon of version 1, which no node that transmits acts on.
+        if kind != BEACON && (kind, signed.get(HEADER)) != (BEACON_1, Some(&1)) {
+            return Err(OpenError::NotSealed);
+        }
+        if !bool::from(self.encrypt(stamp, signed, &mut [])[..tag.len()].ct_eq(tag)) {
             return Err(OpenError::Forged);
         }
         Ok((stamp, &signed[HEADER..]))
@@ -92,7 +91,7 @@ impl Keyring {
         live: impl Fn(NodeId) -> Option<Stamp>,
     ) -> Result<&'a [u8], OpenError> {
         let (kind, stamp, end) = layout(message).ok_or(OpenError::NotSealed)?;
-        if kind == BEACON {
+        if matches!(kind, BEACON | BEACON_1) {
             return Err(OpenError::NotSealed);
         }
         let (body, tag) = message.split_at_mut(end);
@@ -128,7 +127,7 @@ impl Keyring {
         let clear_len = clear_len(kind, message.len());
         let (clear, secret) = message.split_at_mut(clear_len);
         let tag = self.encrypt(stamp, clear, secret);
-        message.extend_from_slice(&tag[..tag_len(kind)]);
+        message.extend_from_slice(&tag);
     }
 
     fn take_stamp(&mut self) -> Stamp {
@@ -181,12 +180,12 @@ fn layout(message: &[u8]) -> Option<(u8, Stamp, usize)> {
         session: number(&header[1..9]),
         counter: number(&header[9..]),
     };
-    (matches!(kind, BEACON | CLEAR_DATA | SECRET_DATA) && end >= HEADER)
+    (matches!(kind, BEACON | BEACON_1 | CLEAR_DATA | SECRET_DATA) && end >= HEADER)
         .then_some((kind, stamp, end))
 }
 
 fn tag_len(kind: u8) -> usize {
-    if kind == BEACON { BEACON_TAG } else { DATA_TAG }
+    if kind == BEACON_1 { BEACON_1_TAG } else { TAG }
 }
 
 /// How many of the `len` bytes before the tag are authenticated but not encrypted.

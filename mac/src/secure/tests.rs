@@ -43,7 +43,7 @@ fn agrees_with_libsodium() {
     sender.seal_beacon(&mut beacon);
     assert_eq!(
         hex(&beacon),
-        "e101020304050607080000000000626561636f6e6fe0d3f65d8cd32ae7ef52ed"
+        "e401020304050607080000000000626561636f6e445139c30254098038efda0176166c8e"
     );
     let secret = sealed(&mut sender, b"secret");
     assert_eq!(
@@ -60,6 +60,32 @@ fn agrees_with_libsodium() {
     assert_eq!(secret.len(), 6 + Keyring::OVERHEAD);
     let readable = [&beacon, &clear, &secret].map(|message| peek(message));
     assert_eq!(readable, [Some(&b"beacon"[..]), Some(&b"clear"[..]), None]);
+}
+
+/// The tags are the first 96 bits of libsodium's.
+#[test]
+fn a_short_tag_vouches_only_for_a_beacon_of_version_1() {
+    let open = |version: u8, tag: &[u8]| {
+        let message = [
+            &[0xe1],
+            &SESSION.to_be_bytes()[..],
+            &[0, 0, 0, 0, 0, version],
+            tag,
+        ]
+        .concat();
+        keyring(Mode::Encrypt, 5)
+            .open_beacon(&message)
+            .map(|(_, content)| content.to_vec())
+    };
+    assert_eq!(
+        open(1, b"\x80\xda\xef\xbd\x3b\x44\x2e\xca\x41\x62\x96\x2e"),
+        Ok(vec![1])
+    );
+    assert_eq!(open(1, &[0; 12]), Err(OpenError::Forged));
+    assert_eq!(
+        open(2, b"\x33\xb6\x11\xf2\x29\x9b\x5f\x69\x5e\xbd\x5b\x07"),
+        Err(OpenError::NotSealed)
+    );
 }
 
 #[test]

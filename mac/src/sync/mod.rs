@@ -1,12 +1,15 @@
 //! Keeping the network clock: its state, and what each beacon does to it.
 
+mod anchor;
 mod steer;
+
+use rand::Rng;
 
 use crate::beacon::{Name, Reading};
 use crate::clock::{Clock, PeerClock, RATE_STEPS, doubt_code};
-use crate::limits::LEASE;
 use crate::neighbor::Neighbor;
-use crate::{Config, LocalTime, NetworkTime, SyncLaw, law};
+use crate::timers::LEASE;
+use crate::{Config, LocalTime, SyncLaw, law};
 
 /// Rates further apart than this mean that an oscillator is faulty.
 const RATE_TOLERANCE: f64 = 100e-6;
@@ -28,7 +31,10 @@ pub(crate) struct Sync {
     pub(crate) clock: Clock,
     /// Whether the node has a time: its own, or one that it heard.
     pub(crate) running: bool,
-    pub(crate) timebase: u16,
+    pub(crate) timebase: u64,
+    /// That clock has replaced one with a faulty rate. Only one that has not is replaced, so that ends.
+    repaired: bool,
+    anchors: [u8; 2],
     /// The node has no slot, so it cannot range.
     pub(crate) mute: bool,
     /// The neighbour whose clock is being copied, and for how many frames it has been.
@@ -45,13 +51,21 @@ pub(crate) struct Sync {
     wild: u8,
 }
 
+/// A name for a new clock. With a key it must be one that no recording holds. The top half of the
+/// names is left for the clocks that replace it.
+fn name_from(random: u64, config: &Config) -> u64 {
+    random >> if config.keyed { 1 } else { 49 }
+}
+
 impl Sync {
-    pub(crate) fn new(now: LocalTime, config: &Config, timebase: u16) -> Self {
+    pub(crate) fn new(now: LocalTime, config: &Config, random: u64) -> Self {
         Self {
             clock: Clock::new(now, config.frame),
             running: false,
             mute: true,
-            timebase,
+            timebase: name_from(random, config),
+            repaired: false,
+            anchors: [0; 2],
             parent: None,
             backed: false,
             doubt: (0.0, now),
@@ -61,6 +75,11 @@ impl Sync {
         }
     }
 
+    /// Goes on with the node's own time, if it has taken no other.
+    pub(crate) fn start(&mut self) {
+        self.running = true;
+    }
+
     /// What a beacon sent at `sample` says.
     pub(crate) fn reading(&self, sample: i64, config: &Config) -> Reading {
         Reading {
@@ -68,6 +87,9 @@ impl Sync {
             sample: sample as u16,
             rate: (self.clock.rate * RATE_STEPS).round() as i32,
             timebase: self.timebase,
+            repaired: self.repaired,
+            anchors: self.anchors,
+            unset: !self.running,
             doubt: doubt_code(self.sigma(config)),
             following: self.parent.is_some(),
             backed: self.backed,
@@ -85,11 +107,16 @@ impl Sync {
     }
 
     /// Whether the node has been lost for so long that no beacon is going to set its clock. It then
-    /// goes on with the time that it has.
-    pub(crate) fn give_up_waiting(&mut self, now: LocalTime, config: &Config) -> bool {
+    /// goes on with the time that it has, which is no longer the network's and takes another name.
+    pub(crate) fn give_up_waiting(
+        &mut self,
+        now: LocalTime,
+        config: &Config,
+        rng: &mut impl Rng,
+    ) -> bool {
         let gives_up = self.is_lost(config) && now.since(self.doubt.1) > LEASE * config.frame;
         if gives_up {
-            self.doubt.0 = 0.0;
+            (self.doubt.0, self.timebase) = (0.0, name_from(rng.random(), config));
         }
         gives_up
     }
@@ -116,6 +143,9 @@ impl Sync {
         let now = peer.heard;
         let offset = peer.offset(&self.clock, now);
         let same = peer.reading.timebase == self.timebase;
+        if peer.reading.unset {
+            return None;
+        }
         if !self.running {
             self.running = true;
             let jump = self.adopt(name, peer, now, config);
@@ -129,19 +159,16 @@ impl Sync {
             return Some(self.couple(name, peer, config));
         }
         // Of two timebases the one ahead wins, so that time never goes back; in a tie, the higher.
+        // Nothing else counts, or each of two groups could refuse the other's for good.
         let tie = (config.timing_slack + 3.0 * peer.reading.sigma().hypot(self.sigma(config)))
             / config.frame;
         let wins = offset > tie || (offset >= -tie && peer.reading.timebase > self.timebase);
-        let coarse = peer.reading.doubt > 0 || config.tx_uncertainty > 0.0;
-        let trusted = peer.rate().map_or(coarse, |rate| {
-            rate.abs() < RATE_TOLERANCE || (rate - self.clock.rate).abs() < RATE_TOLERANCE
-        });
-        (!same && wins && trusted).then(|| self.adopt(name, peer, now, config))
+        (!same && wins).then(|| self.adopt(name, peer, now, config))
     }
 
     /// Changes to a neighbour's timebase.
     fn adopt(&mut self, name: Name, peer: &PeerClock, now: LocalTime, config: &Config) -> Jump {
-        self.timebase = peer.reading.timebase;
+        (self.timebase, self.repaired) = (peer.reading.timebase, peer.reading.repaired);
         self.parent = (config.sync == SyncLaw::Tracking).then_some((name, 0));
         Jump {
             frames: self.copy(peer, now),
@@ -228,18 +255,13 @@ impl Sync {
         );
     }
 
-    /// Whether a beacon that arrived at `heard` shows our time.
-    pub(crate) fn agrees(&self, reading: &Reading, heard: LocalTime, config: &Config) -> bool {
-        self.ahead(reading.time, heard).abs() * config.frame <= self.tolerance(reading, config)
-    }
-
-    /// How many frames a stamp is ahead of our clock at `heard`.
-    pub(crate) fn ahead(&self, time: NetworkTime, heard: LocalTime) -> f64 {
-        time.since(self.clock.at(heard))
-    }
-
-    fn tolerance(&self, reading: &Reading, config: &Config) -> f64 {
-        let rough = reading.doubt > 0 && config.tx_uncertainty > 0.0;
-        config.timing_slack * if rough { 2.0 } else { 1.0 }
+    /// How many frames a neighbour's last beacon was ahead of our clock, if that is too much for the
+    /// two to count as one.
+    pub(crate) fn disagreement(&self, peer: &PeerClock, config: &Config) -> Option<f64> {
+        let ahead = peer.reading.time.since(self.clock.at(peer.heard))
+            + peer.range.delay_at(peer.heard) / config.frame;
+        let rough = peer.reading.doubt > 0 && config.tx_uncertainty > 0.0;
+        (ahead.abs() * config.frame > config.timing_slack * if rough { 2.0 } else { 1.0 })
+            .then_some(ahead)
     }
 }

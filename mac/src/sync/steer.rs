@@ -1,7 +1,9 @@
 //! The once-a-frame steering of the tracking law.
 
-use super::{Jump, RATE_TOLERANCE, Sync};
+use super::{Jump, RATE_TOLERANCE, Sync, anchor};
+use crate::beacon::Standing;
 use crate::neighbor::Neighbor;
+use crate::timers::{CLOCK_SPLIT, MEMORY};
 use crate::{Config, LocalTime, SyncLaw};
 
 /// The part of the mean phase and rate difference that a locked node removes each frame.
@@ -14,10 +16,6 @@ const LEAK: f64 = 1e-6;
 const MAX_LEAK: f64 = 2e-11;
 /// Clocks this close, in seconds, are locked.
 const LOCK_WINDOW: f64 = 250e-9;
-/// Frames that two locked groups may stay apart before the one behind gives way.
-const PATIENCE: u32 = 6;
-/// The most frames spent copying another clock, which ends a ring of followers.
-const MAX_FOLLOW: u32 = 30;
 
 impl Sync {
     /// The once-a-frame update.
@@ -28,6 +26,7 @@ impl Sync {
         config: &Config,
     ) -> Option<Jump> {
         if !neighbors.iter().any(|n| n.is_kin(config)) {
+            self.anchors = [0; 2];
             (self.parent, self.backed, self.error) = (None, false, None);
             self.doubt.0 = 0.0;
             return None;
@@ -57,19 +56,23 @@ impl Sync {
         self.out_of_step = if alone { self.out_of_step + 1 } else { 0 };
         if alone && let Some((reading, rate)) = peers().next() {
             let outvoted = peers().count() > 1 || reading.backed;
-            let tied = self.out_of_step > 2 * PATIENCE && reading.timebase > self.timebase;
+            let tied = self.out_of_step > 2 * CLOCK_SPLIT && reading.timebase > self.timebase;
             // A rate that suits our oscillator is not given up for one neighbour's.
             if (outvoted && self.out_of_step > 1) || tied {
                 self.clock.correct(now, 0.0, rate);
             }
-        } else if own.abs() > RATE_TOLERANCE && self.parent.is_none() && !self.mute {
+        } else if own.abs() > RATE_TOLERANCE
+            && self.parent.is_none()
+            && !self.mute
+            && !self.repaired
+        {
             // If most oscillators here find the network's rate as wrong as ours does, a faulty node
             // founded it. A new timebase one frame ahead replaces it.
             let agree = peers()
                 .filter(|(r, _)| r.relative_rate() * own.signum() > RATE_TOLERANCE)
                 .count();
             if agree > 0 && 2 * (agree + 1) > peers().count() + 1 {
-                self.timebase = self.timebase.wrapping_add(1);
+                (self.timebase, self.repaired) = (self.timebase.wrapping_add(1), true);
                 self.clock.correct(now, 1.0, 0.0);
                 return Some(Jump {
                     frames: 1.0,
@@ -85,7 +88,7 @@ impl Sync {
         let members = || {
             neighbors
                 .iter()
-                .filter(|n| n.is_kin(config) && !n.claim.hold.is_empty())
+                .filter(|n| n.is_kin(config) && !n.hold().is_empty())
         };
         if !self.mute || members().any(|n| n.clock.reading.timebase == self.timebase) {
             return None;
@@ -106,13 +109,26 @@ impl Sync {
     /// Copies the parent's clock until the link to it is measured well enough to couple both ways.
     fn follow(&mut self, now: LocalTime, neighbors: &[Neighbor], config: &Config) -> Option<Jump> {
         let (name, age) = self.parent.take()?;
-        let peer = &neighbors.iter().find(|n| n.name == name)?.clock;
+        let first = neighbors.iter().find(|n| n.name == name)?;
+        // The first node heard may be on a link that is too weak or too busy to be ranged soon.
+        let better = |n: &&Neighbor| {
+            let reading = &n.clock.reading;
+            (first.standing != Standing::Usable
+                || (first.clock.range.count < 2 && n.clock.range.count >= 2))
+                && n.is_arbiter()
+                && n.is_kin(config)
+                && reading.timebase == self.timebase
+                && !reading.following
+        };
+        let Neighbor {
+            name, clock: peer, ..
+        } = neighbors.iter().find(better).unwrap_or(first);
         if peer.reading.timebase != self.timebase || peer.reading.doubt > 0 {
             return None;
         }
         let ready = peer.range.count >= 2 && peer.track.count >= 5 && !peer.reading.following;
-        if self.mute || (!ready && age < MAX_FOLLOW) {
-            self.parent = Some((name, age + u32::from(!self.mute)));
+        if self.mute || (!ready && age < MEMORY as u32) {
+            self.parent = Some((*name, age + u32::from(!self.mute)));
         }
         // A parent whose track has just broken may be the one whose clock jumped.
         let frames = if peer.track.is_sound() {
@@ -171,7 +187,7 @@ impl Sync {
                 peer.apart += 1;
                 dissenting += usize::from(peer.reading.doubt == 0);
                 let rank = (
-                    offset > 0.0 && peer.apart > PATIENCE,
+                    offset > 0.0 && peer.apart > CLOCK_SPLIT,
                     u32::from(peer.reading.backed),
                 );
                 if strongest.is_none_or(|(_, best, _)| rank > best) {
@@ -185,10 +201,10 @@ impl Sync {
             let sound = neighbors
                 .iter()
                 .filter(|n| n.is_kin(config) && n.clock.track.is_sound());
-            let sound = sound
-                .filter(|n| n.clock.reading.timebase == self.timebase && !n.claim.hold.is_empty());
+            let sound =
+                sound.filter(|n| n.clock.reading.timebase == self.timebase && !n.hold().is_empty());
             self.parent = sound
-                .max_by(|a, b| a.snr_db.total_cmp(&b.snr_db))
+                .max_by(|a, b| a.grade.snr_db.total_cmp(&b.grade.snr_db))
                 .map(|n| (n.name, 0));
         }
         if let Some((index, (overdue, _), _)) = strongest {
@@ -213,7 +229,14 @@ impl Sync {
         }
         if weight > 0.0 {
             let leak = (LEAK * self.clock.rate).clamp(-MAX_LEAK, MAX_LEAK);
-            let rate = self.clock.rate + RATE_GAIN * rate / weight - leak;
+            let same =
+                |n: &&Neighbor| n.is_kin(config) && n.clock.reading.timebase == self.timebase;
+            let pull;
+            (self.anchors, pull) = anchor::pull(
+                self.clock.rate,
+                neighbors.iter().filter(same).map(|n| &n.clock.reading),
+            );
+            let rate = self.clock.rate + RATE_GAIN * rate / weight - leak + pull;
             self.clock
                 .correct(now, PHASE_GAIN * phase / weight / config.frame, rate);
             self.note_error(square / weight);

@@ -93,6 +93,8 @@ pub struct Neighbor {
     pub distance_m: Option<f64>,
     /// Three standard deviations, as the node estimates them.
     pub distance_error_m: Option<f64>,
+    /// How fast the node finds that distance to grow.
+    pub range_rate_m_per_s: Option<f64>,
     /// As it is at that time.
     pub true_distance_m: Option<f64>,
 }

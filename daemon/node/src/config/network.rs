@@ -64,6 +64,8 @@ pub struct ScheduleConfig {
     pub guard: Option<Interval>,
     /// The largest error in a burst's time to allow for, if not the protocol's default.
     pub timing_slack: Option<Interval>,
+    /// In how many evenly spaced parts a node gets its share of each frame.
+    pub cycles: u8,
 }
 
 impl NetworkConfig {
@@ -99,6 +101,7 @@ impl NetworkConfig {
         config.beta = self.schedule.beta;
         config.delta = self.schedule.delta;
         config.conflicts = self.schedule.conflicts;
+        config.cycles = self.schedule.cycles;
         if let Some(guard) = self.schedule.guard {
             config.guard = guard.seconds() * self.sample_rate;
         }
@@ -174,6 +177,7 @@ impl Default for ScheduleConfig {
             conflicts: defaults.conflicts,
             guard: None,
             timing_slack: None,
+            cycles: defaults.cycles,
         }
     }
 }

@@ -3,7 +3,7 @@
 use lampyr_dsp::detector::Detection;
 use lampyr_dsp::modem::BurstInfo;
 use lampyr_mac::secure::{self, OpenError, Stamp};
-use lampyr_mac::{Arrival, Beacon, Edge, LocalTime, NodeId, link};
+use lampyr_mac::{Arrival, Beacon, Edge, LocalTime, NodeId, WireError, link};
 
 use super::receiver::{Fate, Heard};
 use super::{Engine, Observation, traffic};
@@ -18,7 +18,7 @@ const MAX_OVERHEARD: usize = 1024;
 enum Refusal {
     Unreadable,
     Unauthentic,
-    Malformed,
+    Malformed(WireError),
 }
 
 impl Engine {
@@ -29,7 +29,8 @@ impl Engine {
                 Heard::End(pulse) => {
                     self.counters.end_pulses += 1;
                     self.observe(Observation::Pulse(pulse));
-                    self.mac.handle_pulse(self.arrival(&pulse), Edge::End);
+                    let heard = self.arrival(&pulse);
+                    self.mac.handle_pulse(heard, Edge::End);
                 }
                 Heard::Data {
                     sample,
@@ -43,7 +44,7 @@ impl Engine {
         }
     }
 
-    fn arrival(&self, pulse: &Detection) -> Arrival {
+    fn arrival(&mut self, pulse: &Detection) -> Arrival {
         // The detector times a pulse's middle. A sender whose carrier is high also has a fast
         // clock, so its pulse began later than the nominal length suggests.
         let network = &self.config.network;
@@ -55,12 +56,15 @@ impl Engine {
         };
         let time = LocalTime::from_sample(pulse.sample)
             .plus(pulse.fraction + shrunk - self.config.radio.tx_offset);
-        Arrival::new(time, pulse.timing_sigma, pulse.snr_db)
+        let mut arrival = Arrival::new(time, pulse.timing_sigma, pulse.snr_db);
+        (arrival.bias, arrival.level_db) = (pulse.timing_bias, self.floor.level_db(pulse));
+        arrival
     }
 
     fn accept_start(&mut self, pulse: Detection, header: Option<BurstInfo>) {
         self.counters.start_pulses += 1;
         self.observe(Observation::Pulse(pulse));
+        let heard = self.arrival(&pulse);
         let opened = header
             .ok_or(Refusal::Unreadable)
             .and_then(|info| Ok((info, self.open_header()?)));
@@ -68,9 +72,9 @@ impl Engine {
             Ok((info, (beacon, stamp))) => {
                 self.counters.headers_good += 1;
                 if !beacon.is_hello() {
-                    self.receiver.open_slot(&pulse, Some(beacon.sender()));
+                    self.receiver.open_slot(&pulse, Some(&beacon));
                 }
-                self.mac.handle_beacon(self.arrival(&pulse), &beacon, stamp);
+                self.mac.handle_beacon(heard, &beacon, stamp);
                 self.take_events();
                 if beacon.network() == self.config.network.network_id {
                     self.link.handle_beacon(beacon.sender(), info.snr_db.into());
@@ -88,10 +92,15 @@ impl Engine {
                 *match refusal {
                     Refusal::Unreadable => &mut self.counters.headers_bad,
                     Refusal::Unauthentic => &mut self.counters.headers_unauthentic,
-                    Refusal::Malformed => &mut self.counters.headers_malformed,
+                    Refusal::Malformed(_) => &mut self.counters.headers_malformed,
                 } += 1;
                 self.receiver.open_slot(&pulse, None);
-                self.mac.handle_pulse(self.arrival(&pulse), Edge::Start);
+                match refusal {
+                    Refusal::Malformed(WireError::Version(version)) => {
+                        self.mac.handle_other_version(heard, version)
+                    }
+                    _ => self.mac.handle_pulse(heard, Edge::Start),
+                }
                 let unauthentic = refusal == Refusal::Unauthentic;
                 self.observe(Observation::HeaderLost { pulse, unauthentic });
             }
@@ -109,10 +118,7 @@ impl Engine {
             (None, Some(_)) if self.config.radio.transmit => return Err(Refusal::Unauthentic),
             (None, clear) => (None, clear.unwrap_or(&self.bytes)),
         };
-        Ok((
-            Beacon::decode(plain).map_err(|_| Refusal::Malformed)?,
-            stamp,
-        ))
+        Ok((Beacon::decode(plain).map_err(Refusal::Malformed)?, stamp))
     }
 
     /// A node that only listens cannot challenge anyone, so it takes each session as it comes.

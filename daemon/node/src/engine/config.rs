@@ -4,7 +4,7 @@ use lampyr_dsp::modem::{self, Mcs};
 use lampyr_dsp::pulse::PulseShape;
 use lampyr_mac::link::{self, LinkConfig, Rate};
 use lampyr_mac::secure::Keyring;
-use lampyr_mac::{Airtime, Config, ConfigError, NodeId};
+use lampyr_mac::{Airtime, Config, ConfigError, HeaderRate, NodeId};
 
 use super::limits::TICK;
 use crate::config::{Demand, NetworkConfig, Traffic};
@@ -62,6 +62,7 @@ impl EngineConfig {
         let airtime = airtime(self.pulse_shape()?, keyed);
         let mut config = Config::new(self.id, self.network.sample_rate, airtime);
         self.network.apply(&mut config);
+        config.header_rates = header_rates(keyed);
         config.demand = match self.demand {
             Demand::Fixed(weight) => weight,
             Demand::Auto => link::IDLE_DEMAND,
@@ -97,6 +98,18 @@ impl EngineConfig {
         config.fixed_rate = self.fixed_rate.map(Mcs::index);
         config
     }
+}
+
+/// The rates for headers. Each carries twice the bytes a symbol of the one before.
+fn header_rates(keyed: bool) -> Vec<HeaderRate> {
+    let seal = if keyed { Keyring::BEACON_OVERHEAD } else { 0 };
+    let rate = |index: usize| {
+        let mcs = Mcs::ALL[index];
+        HeaderRate::new(index, mcs.threshold_db().into(), |bytes| {
+            modem::burst_len(mcs, bytes + seal)
+        })
+    };
+    [0, 1, 3, 5].map(rate).into()
 }
 
 /// The lowest straight line over the staircase of header lengths.

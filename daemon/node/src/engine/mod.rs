@@ -7,6 +7,7 @@
 
 mod accept;
 mod config;
+mod floor;
 mod history;
 mod inbox;
 mod limits;
@@ -26,6 +27,7 @@ use lampyr_mac::secure::{Keyring, Stamp};
 use lampyr_mac::{ConfigError, LocalTime, Mac, NetworkTime, NodeId, State};
 
 pub use self::config::EngineConfig;
+use self::floor::Floor;
 use self::inbox::Inbox;
 use self::limits::TICK;
 pub use self::output::{Burst, BurstKind, Counters, Observation, Snapshot};
@@ -43,6 +45,7 @@ pub struct Engine {
     frame: f64,
     pulse_len: usize,
     receiver: Receiver,
+    floor: Floor,
     transmitter: Transmitter,
     keyring: Option<Keyring>,
     /// The stamp of each node's last beacon, kept by a node that only listens.
@@ -78,6 +81,7 @@ impl Engine {
             pulse_len: shape.len(),
             receiver: Receiver::new(&shape, mac.frame, own_tag, first_sample),
             transmitter: Transmitter::new(&shape, config.id, config.traffic),
+            floor: Floor::default(),
             keyring,
             overheard: BTreeMap::new(),
             link: Link::new(config.link_config(&mac), !config.seed),
@@ -185,6 +189,12 @@ impl Engine {
     pub fn set_lead(&mut self, lead: u32) {
         self.config.radio.lead = lead;
         self.mac.set_lead(self.config.planning_lead());
+    }
+
+    /// For a radio without timestamps: how many samples late a neighbour has found its bursts, if one
+    /// has said so since the last call.
+    pub fn take_lateness(&mut self) -> Option<f64> {
+        self.mac.take_lateness()
     }
 
     /// Begins to say goodbye. Keep the engine running until [`has_left`](Self::has_left).

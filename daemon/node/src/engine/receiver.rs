@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::detector::{Detection, Detector};
-use lampyr_dsp::modem::{BurstError, BurstInfo, Demodulator, Mcs, SEARCH_OVERLAP};
+use lampyr_dsp::modem::{BurstError, BurstInfo, Demodulator, SEARCH_OVERLAP};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
-use lampyr_mac::NodeId;
+use lampyr_mac::{Beacon, NodeId};
 
 use super::history::History;
 use super::limits::{MAX_BURST_SAMPLES, TICK};
@@ -132,9 +132,9 @@ impl Receiver {
         (self.expected, self.flushing) = (None, false);
     }
 
-    /// Says that the START just polled may open a slot, and whose if its header named a node.
-    pub(super) fn open_slot(&mut self, pulse: &Detection, id: Option<NodeId>) {
-        self.talkers.start(pulse, id);
+    /// Says that the START just polled may open a slot, and whose if its header was read.
+    pub(super) fn open_slot(&mut self, pulse: &Detection, beacon: Option<&Beacon>) {
+        self.talkers.start(pulse, beacon);
     }
 
     pub(super) fn poll(&mut self, payload: &mut Vec<u8>) -> Option<Heard> {
@@ -169,7 +169,7 @@ impl Receiver {
             PulseKind::Start => {
                 let head = self.peek(end, pulse.cfo)?;
                 let mut header = None;
-                if let Some(head) = head.filter(|h| h.tag == tag::BEACON && h.mcs == Mcs::LOWEST) {
+                if let Some(head) = head.filter(|h| h.tag == tag::BEACON) {
                     header = self.decode(end, pulse.cfo, payload)?;
                     end += header.unwrap_or(head).len as i64;
                 }

@@ -1,14 +1,15 @@
 //! Who is likely to be on the air, and at what carrier offset: the modem cannot search blind.
 //!
 //! A START pulse tells it for one slot. If that pulse was missed, the same time in the last
-//! frames tells it.
+//! frames tells it. A slot in several parts has one pulse for all, and its beacon says where they are.
 
 use std::ops::Range;
 
 use lampyr_dsp::detector::Detection;
-use lampyr_mac::NodeId;
+use lampyr_mac::{Beacon, NodeId};
 
 const MAX_TALKERS: usize = 256;
+const MAX_PARTS: usize = 2048;
 /// For how many frames a slot is expected to come again unannounced.
 const REMEMBERED_FRAMES: i64 = 4;
 /// Offsets this close, in cycles a sample, are the same to the modem.
@@ -39,6 +40,8 @@ pub(super) struct Talkers {
     frame: i64,
     /// In the order of their last START.
     heard: Vec<Talker>,
+    /// The parts of slots that have several, each as a slot of its own.
+    parts: Vec<Talker>,
 }
 
 impl Talkers {
@@ -46,12 +49,14 @@ impl Talkers {
         Self {
             frame: (frame as i64).max(1),
             heard: Vec::with_capacity(MAX_TALKERS),
+            parts: Vec::new(),
         }
     }
 
-    /// Node `id` opened a slot. Without an id the pulse may also be a hello, or come from afar,
+    /// A node opened a slot. Without its beacon the pulse may also be a hello, or come from afar,
     /// so it closes no other slot.
-    pub(super) fn start(&mut self, pulse: &Detection, id: Option<NodeId>) {
+    pub(super) fn start(&mut self, pulse: &Detection, beacon: Option<&Beacon>) {
+        let id = beacon.map(Beacon::sender);
         if id.is_none() && pulse.snr_db < LEAST_SNR_DB {
             return;
         }
@@ -69,13 +74,26 @@ impl Talkers {
         if self.heard.len() == MAX_TALKERS {
             self.heard.remove(0);
         }
-        self.heard.push(Talker {
+        let talker = Talker {
             id,
             cfo: pulse.cfo,
             snr_db: pulse.snr_db,
             start: pulse.sample,
             len: None,
-        });
+        };
+        self.heard.push(talker);
+        self.parts
+            .retain(|part| part.id != id && pulse.sample - part.start < REMEMBERED_FRAMES * frame);
+        let samples = |frames: f64| (frames * frame as f64) as i64;
+        let parts = beacon
+            .into_iter()
+            .flat_map(Beacon::parts)
+            .take(MAX_PARTS - self.parts.len());
+        self.parts.extend(parts.map(|part| Talker {
+            start: pulse.sample + samples(part.start),
+            len: Some(samples(part.end - part.start)),
+            ..talker
+        }));
     }
 
     /// Closes the slot of whoever sounds like `pulse`.
@@ -91,7 +109,12 @@ impl Talkers {
 
     /// Up to three who may send in `span`, each at its own offset, the likeliest first.
     pub(super) fn during(&self, span: Range<i64>) -> [Option<Talker>; 3] {
-        let named = self.heard.iter().rev().filter(|talker| talker.id.is_some());
+        let named = self
+            .heard
+            .iter()
+            .rev()
+            .filter(|talker| talker.id.is_some())
+            .chain(self.parts.iter().rev());
         let unnamed = self.heard.iter().rev().filter(|talker| talker.id.is_none());
         let mut chosen: [Option<Talker>; 3] = [None; 3];
         for talker in named

@@ -5,12 +5,13 @@
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use lampyr_dsp::Sample;
 use lampyr_dsp::modem::{self, Mcs, Modulator};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
 use lampyr_mac::link::{self, BROADCAST};
 use lampyr_mac::secure::Keyring;
-use lampyr_mac::{LocalTime, NodeId, Turn};
+use lampyr_mac::{LocalTime, NodeId, Part, Turn};
 
 use super::limits::{MAX_BURST_SAMPLES, TICK};
 use super::outbox::Outbox;
@@ -21,6 +22,12 @@ use crate::config::{Demand, Traffic};
 /// How many samples the filters of a radio spread its own burst, to either side.
 const LEAKAGE_SPREAD: i64 = 16;
 
+/// What is left to fill of a turn, or of one part of a slot.
+pub(super) struct Stretch {
+    data: ArrayVec<Range<i64>, 8>,
+    end_pulse: Option<i64>,
+}
+
 pub(super) struct Transmitter {
     pub(super) outbox: Outbox,
     modulator: Modulator,
@@ -29,7 +36,7 @@ pub(super) struct Transmitter {
     saturator: Option<Saturator>,
     receivers: Vec<NodeId>,
     /// The turn that is being filled.
-    pub(super) turn: Option<Turn>,
+    pub(super) turn: Option<Stretch>,
     /// The first sample after all bursts made so far.
     cursor: i64,
     /// The samples that the duty cycle leaves until the next slot.
@@ -70,26 +77,49 @@ impl Engine {
             if self.mac.next_deadline() > self.local_now() {
                 return;
             }
-            let Some(turn) = self.mac.poll_turn(self.local_now()) else {
+            if let Some(part) = self.mac.poll_part(self.local_now()) {
+                self.open_part(part);
+            } else if let Some(turn) = self.mac.poll_turn(self.local_now()) {
+                self.take_events();
+                self.open_turn(turn);
+            } else if self.mac.next_deadline() > self.local_now() {
                 return;
-            };
-            self.take_events();
-            self.open_turn(turn);
+            }
         }
     }
 
-    fn open_turn(&mut self, turn: Turn) {
-        // A turn that comes early finishes the open one. Should they overlap, the new one is the
-        // protocol's later word, and the rest of the other is given up.
-        let open_end = self
-            .transmitter
-            .turn
-            .as_ref()
-            .and_then(|open| open.end_pulse);
-        if open_end.is_some_and(|end| end + self.pulse_len as i64 <= turn.start) {
+    /// What comes early finishes the open turn. Should they overlap, the new one is the protocol's
+    /// later word, and the rest of the other is given up.
+    fn close_turn(&mut self, next: i64) {
+        let end = self.transmitter.turn.as_ref().and_then(|open| {
+            let pulse_end = open.end_pulse.map(|start| start + self.pulse_len as i64);
+            pulse_end.or(open.data.last().map(|span| span.end))
+        });
+        if end.is_some_and(|end| end <= next) {
             self.fill_turn(true);
         }
         self.transmitter.turn = None;
+    }
+
+    fn open_part(&mut self, part: Part) {
+        let Some(first) = part.data.first() else {
+            return;
+        };
+        self.close_turn(first.start);
+        let now = self.local_now();
+        let transmitter = &mut self.transmitter;
+        transmitter.receivers.clear();
+        transmitter.receivers.extend(self.mac.receivers());
+        self.link
+            .begin_part(now, transmitter.receivers.iter().copied());
+        transmitter.turn = Some(Stretch {
+            data: part.data,
+            end_pulse: None,
+        });
+    }
+
+    fn open_turn(&mut self, turn: Turn) {
+        self.close_turn(turn.start);
         if turn.start < self.transmitter.cursor {
             return;
         }
@@ -117,14 +147,18 @@ impl Engine {
         } = &mut self.transmitter;
         let span = outbox.push(turn.start, kind, BROADCAST, |samples| {
             samples.extend_from_slice(start_pulse);
-            modulator.modulate_tagged(Mcs::LOWEST, tag::BEACON, &self.bytes, samples);
+            let rate = Mcs::from_index(turn.header_rate).unwrap_or(Mcs::LOWEST);
+            modulator.modulate_tagged(rate, tag::BEACON, &self.bytes, samples);
         });
         self.transmitter.allowance -= span.end - span.start;
         self.note_sent(span);
         if kind == BurstKind::Beacon {
             self.open_link_turn(&turn);
         }
-        self.transmitter.turn = Some(turn);
+        self.transmitter.turn = Some(Stretch {
+            data: turn.data,
+            end_pulse: turn.end_pulse,
+        });
     }
 
     fn open_link_turn(&mut self, turn: &Turn) {
@@ -144,6 +178,12 @@ impl Engine {
             saturator.top_up(&mut self.link, now, &transmitter.receivers, bytes);
         }
         let granted: i64 = turn.data.iter().map(|span| span.end - span.start).sum();
+        let later = turn
+            .beacon
+            .parts()
+            .filter(|part| part.start > 0.0 && granted > 0);
+        let granted =
+            granted + (later.map(|part| part.end - part.start).sum::<f64>() * self.frame) as i64;
         let air = granted.min(transmitter.allowance).max(0) as usize;
         self.link
             .begin_turn(now, air, transmitter.receivers.iter().copied());

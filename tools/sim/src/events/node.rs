@@ -129,41 +129,46 @@ impl<'a> Node<'a> {
     pub(super) fn poll(&mut self, now: TrueTime, meter: &mut Meter) -> Option<Transmission> {
         let local = self.local(now);
         let mac = self.mac.as_mut()?;
-        let Some(turn) = mac.poll_turn(local) else {
-            self.steers_once_a_frame =
-                self.spec.mac.sync == SyncLaw::Tracking && mac.status(local).locked;
-            return None;
+        let part = mac.poll_part(local).map(|part| part.data);
+        let turn = part.is_none().then(|| mac.poll_turn(local)).flatten();
+        let (first, spans, end_pulse) = match (&turn, part) {
+            (Some(turn), _) => (turn.start, turn.data.clone(), turn.end_pulse),
+            (None, Some(spans)) => (
+                spans.first().map_or(local.sample(), |air| air.start),
+                spans,
+                None,
+            ),
+            (None, None) => {
+                self.steers_once_a_frame =
+                    self.spec.mac.sync == SyncLaw::Tracking && mac.status(local).locked;
+                return None;
+            }
         };
         let config = &self.spec.mac;
-        let start = self.oscillator.time_of(turn.start, 0.0).max(now);
+        let start = self.oscillator.time_of(first, 0.0).max(now);
         let sample_s = 1.0 / (config.sample_rate * (1.0 + 1e-6 * self.oscillator.ppm_at(start)));
-        let at = |sample: i64| start.as_secs() + (sample - turn.start) as f64 * sample_s;
+        let at = |sample: i64| start.as_secs() + (sample - first) as f64 * sample_s;
         let pulse = i64::from(config.airtime.pulse);
-        // A part of a slot that has no beacon has `None` here, and needs nothing else.
-        let opening = Some(turn.beacon).map(|beacon| {
+        let share = turn.as_ref().and_then(|turn| turn.beacon.slot());
+        let opening = turn.map(|turn| {
             self.stamp.counter += 1;
-            // The header's rate, and its length in samples with the pulse.
-            let (rate, len) = (
-                Mcs::LOWEST,
-                config.airtime.beacon(beacon.encoded_len()) as i64,
-            );
             Opening {
-                time: at(turn.start)..at(turn.start + len),
+                time: at(turn.start)..at(turn.header_end),
                 seal: self.spec.key.map(|key| (key, self.stamp)),
-                rate,
-                samples: (len - pulse) as f64,
-                beacon,
+                rate: Mcs::ALL[turn.header_rate],
+                samples: (turn.header_end - turn.start - pulse) as f64,
+                beacon: turn.beacon,
             }
         });
         let opening_s = opening.as_ref().map(|opening| opening.time.clone());
         if let Some(time_s) = opening_s.clone() {
             meter.signal(self.index, time_s);
         }
-        let data = self.send_data(&turn.data, at, meter);
-        let end_pulse = turn.end_pulse.map(|first| at(first)..at(first + pulse));
+        let data = self.send_data(&spans, at, meter);
+        let end_pulse = end_pulse.map(|first| at(first)..at(first + pulse));
         if let Some(pulse) = &end_pulse {
             meter.signal(self.index, pulse.clone());
-            meter.slot(self.index, start.as_secs()..pulse.end);
+            meter.turn(self.index, start.as_secs()..pulse.end, share);
         }
         let parts = opening_s.iter().chain(&data).chain(&end_pulse);
         Some(Transmission {
@@ -236,8 +241,9 @@ impl<'a> Node<'a> {
         let sigma = SIGMA_AT_0_DB / amplitude;
         let noise = sigma * self.rng.sample::<f64, _>(StandardNormal);
         let time = self.local(heard.time).plus(noise);
-        // The pulse's level over the quiet noise floor is `heard.level_db`.
-        let arrival = Arrival::new(time, sigma, pulse_db);
+        let mut arrival = Arrival::new(time, sigma, pulse_db);
+        // A jammer that stays on is a part of the floor that a node measures.
+        arrival.level_db = loss::sinr_db(heard.level_db, heard.jamming);
         let opening = (heard.transmission.opening.as_ref())
             .filter(|opening| heard.edge == Edge::Start && self.decodes(opening, heard));
         match (&mut self.mac, opening) {

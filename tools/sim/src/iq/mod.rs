@@ -135,7 +135,7 @@ impl<'a> World<'a> {
                 }
                 self.radiate(node, &emission, kind);
             }
-            Fact::Slot(time_s) => meter.slot(node, time_s),
+            Fact::Turn(time_s, holds) => meter.turn(node, time_s, holds),
             Fact::Packet {
                 from,
                 bytes,

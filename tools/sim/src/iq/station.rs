@@ -9,7 +9,7 @@ use lampyr_dsp::channel::{Emission, Mixer, Propagation, TrueTime};
 use lampyr_dsp::modem::Mcs;
 use lampyr_mac::link::BROADCAST;
 use lampyr_mac::secure::{Key, Keyring, Mode};
-use lampyr_mac::{Event, LocalTime, NetworkTime, NodeId, State};
+use lampyr_mac::{Event, LocalTime, NetworkTime, NodeId, Slot, State};
 use lampyr_node::engine::{BurstKind, Engine, EngineConfig, Observation, Snapshot};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -31,7 +31,7 @@ pub(super) enum Fact {
         /// For whom, and how fast, if it is data.
         data: Option<(Addressees, Mcs)>,
     },
-    Slot(Range<f64>),
+    Turn(Range<f64>, Option<Slot>),
     Packet {
         from: NodeId,
         bytes: usize,
@@ -245,7 +245,9 @@ impl<'a> Station<'a> {
                         .slot_start_s
                         .take()
                         .map(|start| start..emission.end().as_secs());
-                    self.facts.extend(slot.map(Fact::Slot));
+                    let holds = engine.mac().status(LocalTime::from_sample(start)).slot;
+                    self.facts
+                        .extend(slot.map(|time_s| Fact::Turn(time_s, holds)));
                 }
                 _ => {}
             }

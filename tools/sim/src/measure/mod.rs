@@ -12,7 +12,7 @@ mod tests;
 
 use std::ops::Range;
 
-use lampyr_mac::{Event, LinkState, NeighborStatus, NetworkTime, State, Status};
+use lampyr_mac::{Event, LinkState, NeighborStatus, NetworkTime, Slot, State, Status};
 
 use self::clashes::Clashes;
 use self::clocks::Clocks;
@@ -105,6 +105,15 @@ impl<'a> Meter<'a> {
     /// Has `watcher` called once a frame, after the clocks are read.
     pub(crate) fn watch(&mut self, watcher: impl FnMut(&Meter) + 'a) {
         self.watcher = Some(Box::new(watcher));
+    }
+
+    /// `node` radiated a turn, from START to END, of the slot that it `holds`. A slot in several
+    /// parts has pulses around only one, so its share is that of the parts as planned.
+    pub(crate) fn turn(&mut self, node: usize, mut time_s: Range<f64>, holds: Option<Slot>) {
+        if let Some(slot) = holds.filter(|_| self.scenario.network.schedule.cycles > 1) {
+            time_s.end = time_s.start + slot.share * self.scenario.frame_s;
+        }
+        self.slot(node, time_s);
     }
 
     /// `node` radiated a slot, from START's first sample to END's last. Hellos are not slots.
@@ -301,6 +310,7 @@ impl<'a> Meter<'a> {
             snr_db: neighbor.snr_db,
             distance_m: neighbor.distance_m,
             distance_error_m: neighbor.distance_error_m,
+            range_rate_m_per_s: neighbor.range_rate_m_per_s,
             true_distance_m: (scenario.addressed(neighbor.id))
                 .find_map(|other| scenario.distance_m(other, node, scenario.duration_s())),
         });
@@ -403,6 +413,8 @@ fn link_name(link: LinkState) -> &'static str {
         LinkState::OneWay => "one-way",
         LinkState::Unverified => "unverified",
         LinkState::Foreign => "foreign",
+        LinkState::Weak => "weak",
+        LinkState::NoRoom => "no-room",
         _ => "unknown",
     }
 }

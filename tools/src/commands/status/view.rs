@@ -88,6 +88,7 @@ pub(crate) fn neighbors(report: &Report) -> String {
     let header = [
         "node",
         "link",
+        "grade",
         "rate",
         "demand",
         "SNR",
@@ -95,12 +96,13 @@ pub(crate) fn neighbors(report: &Report) -> String {
         "beacon loss",
         "data loss",
     ];
-    let mut table = Table::new(3, header);
+    let mut table = Table::new(4, header);
     for other in &report.neighbors {
         let known = |cell: Option<String>| cell.unwrap_or_else(|| "-".into());
         table.row([
             other.id.to_string(),
             other.link.to_string(),
+            other.grade.to_string(),
             known(other.rate.clone()),
             other.demand.to_string(),
             format!("{:.1} dB", other.snr_db),

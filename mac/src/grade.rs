@@ -1,0 +1,137 @@
+//! The one grade of a link, from its level and loss at both ends.
+
+use crate::Arrival;
+use crate::beacon::{Hearing, Standing};
+use crate::timers::MEMORY;
+
+/// The level from which a link is worth a place in the schedule. Under it, the lowest rate gains
+/// less than keeping two more hops apart costs.
+pub(crate) const LOUD_DB: f64 = 3.0;
+/// The same where one end has nothing better: the least that carries data at all.
+const REMOTE_DB: f64 = 0.5;
+/// The level from which a sender is avoided: a little before it doubles the noise.
+const FAINT_DB: f64 = -1.5;
+/// The loss of beacons above which a link counts as a step weaker than its level.
+const LOSSY: f64 = 0.6;
+/// How much worse a link must get to lose what it has reached, in level and in loss.
+const HYSTERESIS: (f64, f64) = (1.0, 0.2);
+/// Hellos that a node must pass over, while it says that it missed nothing, to count as deaf.
+const DEAF_HELLOS: u8 = 5;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Grade {
+    /// The smoothed power of its pulses over the noise alone.
+    pub(crate) level_db: f64,
+    /// The same over noise and interference.
+    pub(crate) snr_db: f64,
+    /// The smoothed part of its beacons that are lost.
+    pub(crate) loss: f64,
+    /// How many beacons that stands for. It starts as if a few had all come.
+    beacons: f64,
+    /// How well this node hears it.
+    pub(crate) ours: Hearing,
+    /// How well it hears this node, if it has said.
+    theirs: Option<Hearing>,
+    ignored_hellos: u8,
+}
+
+impl Grade {
+    pub(crate) fn new(heard: Arrival) -> Self {
+        Self {
+            level_db: heard.level_db,
+            snr_db: heard.snr_db,
+            loss: 0.0,
+            beacons: 6.0,
+            ours: Hearing::Barely,
+            theirs: None,
+            ignored_hellos: 0,
+        }
+    }
+
+    /// Takes in a beacon that came after `missed` lost ones. `remote` says that one end of the link
+    /// has no strong one.
+    pub(crate) fn hear(&mut self, heard: Arrival, missed: u8, remote: bool) {
+        let missed = f64::from(missed.min(16));
+        self.beacons = (self.beacons + missed + 1.0).min(MEMORY);
+        self.loss += (missed - self.loss * (missed + 1.0)) / self.beacons;
+        self.snr_db += (heard.snr_db - self.snr_db) / 4.0;
+        self.level_db += (heard.level_db - self.level_db) / 4.0;
+        let passes = |bar_db: f64, reached: bool| {
+            let (db, loss) = if reached { HYSTERESIS } else { (0.0, 0.0) };
+            (self.level_db >= bar_db - db, self.loss <= LOSSY + loss)
+        };
+        let loud = passes(
+            if remote { REMOTE_DB } else { LOUD_DB },
+            self.ours == Hearing::Loud,
+        );
+        self.ours = match (loud, passes(FAINT_DB, self.ours != Hearing::Barely)) {
+            ((true, true), _) => Hearing::Loud,
+            ((true, false), _) | (_, (true, true)) => Hearing::Faint,
+            _ => Hearing::Barely,
+        };
+    }
+
+    /// Takes in how well the neighbour says that it hears this node.
+    pub(crate) fn hear_report(&mut self, theirs: Hearing) {
+        (self.theirs, self.ignored_hellos) = (Some(theirs), 0);
+    }
+
+    pub(crate) fn note_ignored_hello(&mut self) {
+        self.ignored_hellos = self.ignored_hellos.saturating_add(1);
+    }
+
+    pub(crate) fn is_deaf(&self) -> bool {
+        self.ignored_hellos >= DEAF_HELLOS
+    }
+
+    /// Until the neighbour has said otherwise, a link is taken to be the same both ways.
+    pub(crate) fn standing(&self) -> Standing {
+        use Hearing::{Faint, Loud};
+        match (self.ours, self.theirs.unwrap_or(self.ours)) {
+            (Loud, _) if self.is_deaf() => Standing::Deaf,
+            _ if self.is_deaf() => Standing::Noise,
+            (Loud, Loud) => Standing::Usable,
+            (Loud, _) | (_, Loud) | (Faint, Faint) => Standing::Interferer,
+            _ => Standing::Noise,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::LocalTime;
+
+    /// The standing after many beacons at each level in turn, of which `missed` are lost for each one heard.
+    fn standings(levels: &[f64], missed: u8, remote: bool) -> Vec<Standing> {
+        let at = |db| Arrival::new(LocalTime::default(), 0.01, db);
+        let mut grade = Grade::new(at(levels[0]));
+        let settle = |&db: &f64| {
+            (0..60).for_each(|_| grade.hear(at(db), missed, remote));
+            grade.standing()
+        };
+        levels.iter().map(settle).collect()
+    }
+
+    #[test]
+    fn a_link_keeps_its_grade_until_it_is_a_decibel_under_the_bar() {
+        use Standing::{Interferer, Noise, Usable};
+        let levels = [-2.0, -1.0, 2.5, 3.5, 2.5, 1.5, -2.0, -3.0];
+        assert_eq!(
+            standings(&levels, 0, false),
+            [
+                Noise, Interferer, Interferer, Usable, Usable, Interferer, Interferer, Noise
+            ]
+        );
+    }
+
+    #[test]
+    fn a_remote_node_uses_a_weak_link_and_nobody_uses_one_that_loses_most() {
+        assert_eq!(standings(&[1.0], 0, true), [Standing::Usable]);
+        assert_eq!(standings(&[20.0], 1, false), [Standing::Usable]);
+        assert_eq!(
+            standings(&[20.0, 0.0], 9, false),
+            [Standing::Interferer, Standing::Noise]
+        );
+    }
+}
