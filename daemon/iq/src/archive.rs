@@ -55,9 +55,17 @@ impl Archive {
                 path: path.to_owned(),
                 members,
             }),
-            Err(error) => refuse!(
-                "the archive cannot be listed: {error}; unpack it and name the .sigmf-meta file"
-            ),
+            Err(error) => {
+                let ours =
+                    error.raw_os_error().is_some() || error.kind() == io::ErrorKind::Unsupported;
+                let cause = match ours {
+                    true => error.to_string(),
+                    false => "it is damaged or cut short".into(),
+                };
+                refuse!(
+                    "the archive cannot be listed: {cause}; unpack it and name the .sigmf-meta file"
+                )
+            }
         }
     }
 
@@ -94,13 +102,18 @@ fn list_tar(path: &Path) -> io::Result<Vec<Member>> {
 }
 
 fn list_zip(path: &Path) -> io::Result<Vec<Member>> {
-    let mut archive = ZipArchive::new(Rationed::new(File::open(path)?))?;
+    let mut archive =
+        ZipArchive::new(Rationed::new(File::open(path)?)).map_err(|error| match error {
+            zip::result::ZipError::Io(error) => error,
+            _ => io::ErrorKind::InvalidData.into(),
+        })?;
     let mut members = Vec::new();
     for index in 0..archive.len() {
         let entry = archive.by_index_raw(index)?;
         let deflated = entry.compression() == CompressionMethod::DEFLATE;
         if entry.encrypted() || !(deflated || entry.compression() == CompressionMethod::STORE) {
-            return Err(io::Error::other(
+            return Err(io::Error::new(
+                io::ErrorKind::Unsupported,
                 "it is encrypted, or compressed by another method than deflate",
             ));
         }
@@ -134,7 +147,10 @@ impl<R> Rationed<R> {
 impl<R: Read> Read for Rationed<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.left == 0 {
-            return Err(io::Error::other("its headers exceed the limit of 4 MiB"));
+            return Err(io::Error::new(
+                io::ErrorKind::Unsupported,
+                "its headers exceed the limit of 4 MiB",
+            ));
         }
         let count = self.inner.by_ref().take(self.left).read(buffer)?;
         self.left -= count as u64;

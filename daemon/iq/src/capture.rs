@@ -59,6 +59,10 @@ pub(super) struct Capture {
     pub(super) channels: usize,
     pub(super) rate: Option<f64>,
     pub(super) frequency: Option<f64>,
+    /// Whether the frequency had only 32 bits to be stored in.
+    pub(super) frequency_wraps: bool,
+    /// Whether the bytes have been checked against `encoding`.
+    pub(super) checked: bool,
     /// The settings of the network, if a node made the recording.
     pub(super) network: Option<NetworkConfig>,
     pub(super) node: Option<u16>,
@@ -75,6 +79,8 @@ impl Capture {
             channels: 1,
             rate: None,
             frequency: None,
+            frequency_wraps: false,
+            checked: false,
             network: None,
             node: None,
         }

@@ -50,7 +50,7 @@ impl Encoding {
     }
 
     /// Bytes in one sample.
-    pub(super) fn width(self) -> usize {
+    pub fn width(self) -> usize {
         match self.number {
             Number::F64 => 16,
             Number::F32 | Number::I32 | Number::U32 => 8,

@@ -1,4 +1,4 @@
-//! Recordings: one streaming reader for raw IQ, WAV, SDRangel and SigMF, and in [`record`] a
+//! Recordings: one streaming reader for raw IQ, WAV, SigMF and other containers, and in [`record`] a
 //! writer of SigMF.
 //!
 //! A container module turns a header into a `Capture`, [`Reader`] settles what the header left
@@ -6,8 +6,10 @@
 
 mod archive;
 mod capture;
+mod dc;
 mod encoding;
 mod error;
+mod gnuradio;
 mod limits;
 mod name;
 mod open;
@@ -18,8 +20,10 @@ mod sdriq;
 mod sigmf;
 mod sniff;
 mod source;
+mod stated;
 mod tuner;
 mod wav;
+mod ziq;
 
 pub use encoding::Encoding;
 pub use error::IqError;

@@ -5,19 +5,16 @@ use std::path::Path;
 
 use super::archive::{Archive, Packing};
 use super::capture::Capture;
-use super::encoding::Encoding;
+use super::encoding::{Encoding, Number};
 use super::error::{Fault, refuse};
 use super::name::Hints;
-use super::sniff::{self, Evidence};
+use super::sniff::{self, Doubt, Evidence};
 use super::source::Source;
-use super::{sdriq, sigmf, wav};
+use super::{gnuradio, sdriq, sigmf, wav, ziq};
 use crate::options::{Options, overridden};
 
 /// Enough to hold the header of any container.
 const HEAD: usize = 512;
-
-/// How far to look past leading silence for bytes that show their type.
-const LOOK_AHEAD: usize = 8 << 20;
 
 const FORMAT_CHOICES: &str =
     "--format cu8 (rtl_sdr), cs8 (hackrf_transfer), cs16 (UHD) or cf32 (GNU Radio)";
@@ -39,6 +36,7 @@ pub(super) fn open(
     };
     let can_reopen = source.is_file();
     let mut source = source.decompressed()?;
+    source.skip(options.skip_bytes)?;
     let head = source.peek(HEAD)?;
     if head.is_empty() {
         refuse!("there are no samples: it is empty");
@@ -53,9 +51,18 @@ pub(super) fn open(
         wav::open(source)?
     } else if sdriq::matches(head) {
         sdriq::open(source)?
+    } else if ziq::matches(head) {
+        ziq::open(source)?
+    } else if gnuradio::matches(head) {
+        gnuradio::open(source, None, options.format)?
+    } else if let Some(headers) = gnuradio::detached_headers(path) {
+        gnuradio::open(source, Some(headers), options.format)?
     } else {
         let encoding = raw_encoding(&mut source, options.format, hints, notes)?;
-        Capture::raw(source, encoding)
+        Capture {
+            checked: options.format.is_none(),
+            ..Capture::raw(source, encoding)
+        }
     };
     capture.encoding = overridden(capture.encoding, options, notes);
     Ok(capture)
@@ -66,7 +73,7 @@ fn evidence(source: &mut Source) -> io::Result<Evidence> {
     loop {
         let head = source.peek(len)?;
         let evidence = Evidence::new(head);
-        if evidence.len() >= sniff::ENOUGH / 8 || head.len() < len || len >= LOOK_AHEAD {
+        if evidence.len() >= sniff::ENOUGH / 8 || head.len() < len || len >= sniff::LOOK_AHEAD {
             return Ok(evidence);
         }
         len *= 2;
@@ -81,14 +88,12 @@ fn raw_encoding(
 ) -> Result<Encoding, Fault> {
     if let Some(given) = given {
         // A live stream is not held up for a second opinion.
-        if source.is_file() {
-            let foreign = sniff::foreign(source.peek(sniff::ENOUGH)?).map(String::from);
-            let other = evidence(source)?.best().filter(|&best| best != given);
-            if let Some(looks) = foreign.or(other.map(|other| other.to_string())) {
-                notes.push(format!(
-                    "reading as {given}, as --format says, though it looks like {looks}"
-                ));
-            }
+        if source.is_file()
+            && let Some(what) = sniff::foreign(source.peek(sniff::ENOUGH)?)
+        {
+            notes.push(format!(
+                "reading as {given}, as --format says, though it looks like {what}"
+            ));
         }
         return Ok(given);
     }
@@ -116,14 +121,16 @@ fn raw_encoding(
         }
         (Some(named), _) => {
             if named.is_float() && !evidence.allows(named) {
-                refuse!(
-                    "its name says {named}, but its bytes are not such numbers; give the type with --format"
-                );
+                let doubt = evidence.doubt(named).unwrap_or(Doubt::NoFloats);
+                refuse!("its name says {named}, but {doubt}");
             }
             Ok(named)
         }
         (None, best) => {
             let Some(guess) = best.or(likely) else {
+                if let Some(count) = evidence.misalignment(Encoding::little(Number::F32)) {
+                    refuse!("it looks like cf32, but {}", Doubt::Misaligned(count));
+                }
                 refuse!(
                     "neither its name nor its bytes tell the sample type, and it may not be IQ; give {FORMAT_CHOICES}"
                 );

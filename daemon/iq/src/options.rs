@@ -18,6 +18,8 @@ pub struct Options {
     pub channel: Option<usize>,
     /// Which of an archive's recordings to read.
     pub recording: Option<String>,
+    /// How many bytes to pass over at the start, where an unknown header or half a sample lies.
+    pub skip_bytes: u64,
 }
 
 /// The type to use where the file states one.
@@ -41,8 +43,15 @@ pub fn in_config_terms(text: &str) -> String {
     let text = network
         .iter()
         .fold(text.to_owned(), |text, (flag, key)| text.replace(flag, key));
-    let keys = ["format", "rate", "frequency", "channel", "recording"];
+    let keys = [
+        "format",
+        "rate",
+        "frequency",
+        "channel",
+        "recording",
+        "skip-bytes",
+    ];
     keys.iter().fold(text, |text, key| {
-        text.replace(&format!(" --{key}"), &format!(" radio.{key}"))
+        text.replace(&format!(" --{key}"), &format!(" radio.recording.{key}"))
     })
 }

@@ -6,14 +6,16 @@ use std::path::{Path, PathBuf};
 
 use lampyr_dsp::Sample;
 use lampyr_node::config::NetworkConfig;
+use lampyr_node::text::message;
 use lampyr_node::units::format_si;
 
 use super::capture::{Capture, Span};
 use super::encoding::Encoding;
 use super::error::{Fault, IqError, refuse};
 use super::options::Options;
+use super::sniff::Evidence;
 use super::tuner::Tuner;
-use super::{name, open};
+use super::{name, open, stated};
 
 /// The most samples read at once. They fit in a core's second-level cache.
 const BLOCK: usize = 32_768;
@@ -65,6 +67,8 @@ pub struct Reader {
     index: i64,
     bytes: Vec<u8>,
     tuner: Option<Tuner>,
+    /// The first bytes of the samples, until they have been checked against their stated type.
+    evidence: Option<Evidence>,
 }
 
 impl Reader {
@@ -95,35 +99,12 @@ impl Reader {
             )),
             _ => {}
         }
-        let mut settle =
-            |flag, unit, given: Option<f64>, stated: Option<f64>, named: Option<f64>| {
-                match (given, stated, named) {
-                    (Some(given), Some(stated), _) if given != stated => notes.push(format!(
-                        "the file says {}, but {flag} says {}, which is used",
-                        format_si(stated, unit),
-                        format_si(given, unit)
-                    )),
-                    (None, None, Some(named)) => {
-                        notes.push(format!(
-                            "assuming {} from its name; {flag} overrides",
-                            format_si(named, unit)
-                        ));
-                    }
-                    _ => {}
-                }
-                given.or(stated).or(named)
-            };
+        let (rate, frequency) = stated::settle(options, &capture, &hints, &mut notes);
         let info = Info {
             container: capture.kind,
             encoding: capture.encoding,
-            rate: settle("--rate", "S/s", options.rate, capture.rate, hints.rate),
-            frequency: settle(
-                "--frequency",
-                "Hz",
-                options.frequency,
-                capture.frequency,
-                hints.frequency,
-            ),
+            rate,
+            frequency,
             network: capture.network.clone(),
             node: capture.node,
         };
@@ -131,6 +112,7 @@ impl Reader {
             path: shown.to_owned(),
             options: options.clone(),
             info,
+            evidence: (!capture.checked).then(Evidence::default),
             capture,
             notes,
             noted: false,
@@ -155,6 +137,17 @@ impl Reader {
     /// frequency that the recording does not state is taken to be the network's.
     pub fn tune(&mut self, rate: f64, frequency: Option<f64>) -> Result<(), IqError> {
         let own_rate = self.info.rate.unwrap_or(rate);
+        if self.capture.frequency_wraps
+            && self.options.frequency.is_none()
+            && let Some((wrapped, near)) = self.info.frequency.zip(frequency)
+            && let Some(whole) = stated::unwrapped(wrapped, near, own_rate / 2.0)
+        {
+            self.info.frequency = Some(whole);
+            self.notes.push(format!(
+                "its header has no room for a frequency above 4.29 GHz; assuming {}; --frequency overrides",
+                format_si(whole, "Hz")
+            ));
+        }
         let tuner = Tuner::new(own_rate, rate, frequency).map_err(|fault| self.error(fault))?;
         tuner
             .check(self.info.frequency)
@@ -185,7 +178,7 @@ impl Reader {
 
     /// Takes what was assumed or found amiss since the last call, a sentence each.
     pub fn take_notes(&mut self) -> Vec<String> {
-        mem::take(&mut self.notes)
+        self.notes.drain(..).map(|note| message(&note)).collect()
     }
 
     /// The bytes read so far, and how many there are if that is known.
@@ -225,10 +218,14 @@ impl Reader {
             return Ok(Some(resampler.finish(samples)));
         }
         let Some(start) = next else {
+            self.check_type();
             samples.clear();
             return Ok(None);
         };
         self.decode(samples)?;
+        if self.evidence.as_ref().is_some_and(Evidence::is_complete) {
+            self.check_type();
+        }
         self.index += samples.len() as i64;
         if self.options.swap_iq {
             samples
@@ -258,6 +255,19 @@ impl Reader {
         Ok(Some(
             resampler.map_or(start, |resampler| resampler.run(start, samples)),
         ))
+    }
+
+    /// Checks the type as the samples go by, which holds up no live stream and sees no header.
+    fn check_type(&mut self) {
+        let stated = self.capture.encoding;
+        let Some(doubt) = self.evidence.take().and_then(|bytes| bytes.doubt(stated)) else {
+            return;
+        };
+        let by = match self.options.format {
+            Some(_) => "--format",
+            None => "the file",
+        };
+        (self.notes).push(format!("reading as {stated}, as {by} says, though {doubt}"));
     }
 
     /// Adds a note about the samples, of which only the first is worth making.
@@ -293,7 +303,12 @@ impl Reader {
         let wanted = self.span.bytes.min((most * frame) as u64) as usize;
         samples.resize(wanted.div_ceil(frame), Sample::ZERO);
         let count = if encoding.is_native() && *channels == 1 {
-            source.read_units(&mut bytemuck::cast_slice_mut(samples)[..wanted], frame)?
+            let bytes = &mut bytemuck::cast_slice_mut(samples)[..wanted];
+            let count = source.read_units(bytes, frame)?;
+            if let Some(evidence) = &mut self.evidence {
+                evidence.add(&bytes[..count]);
+            }
+            count
         } else {
             self.bytes.resize(wanted, 0);
             let count = source.read_units(&mut self.bytes, frame)?;
@@ -304,7 +319,11 @@ impl Reader {
                         .copy_within(n * frame + first..n * frame + first + width, n * width);
                 }
             }
-            encoding.decode(&mut self.bytes[..count / frame * width], samples);
+            let bytes = &mut self.bytes[..count / frame * width];
+            if let Some(evidence) = &mut self.evidence {
+                evidence.add(bytes);
+            }
+            encoding.decode(bytes, samples);
             count
         };
         samples.truncate(count / frame);

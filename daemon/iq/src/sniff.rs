@@ -3,11 +3,16 @@
 //! Read as the right type, a recording is small numbers about zero. Read as another, at least one
 //! of I and Q is spread over the whole range.
 
+use std::{fmt, mem};
+
 use super::capture::field;
 use super::encoding::{Encoding, Number};
 
 /// Bytes that are judged, not counting silence.
 pub(super) const ENOUGH: usize = 64 << 10;
+
+/// How far to look past leading silence for bytes that show their type.
+pub(super) const LOOK_AHEAD: usize = 8 << 20;
 
 /// With fewer bytes than this, nothing is certain.
 const LEAST: usize = 512;
@@ -60,24 +65,76 @@ fn is_text(head: &[u8]) -> bool {
         && text.iter().any(|c| b" \n\"".contains(c))
 }
 
-/// Bytes of a file with its stretches of silence left out.
-pub(super) struct Evidence(Vec<u8>);
+/// Why bytes are not of their stated type.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Doubt {
+    Other(Encoding),
+    /// They are, after this many that are not.
+    Misaligned(usize),
+    NoFloats,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Other(other) => write!(f, "it looks like {other}; give --format {other}"),
+            Self::Misaligned(count) => write!(
+                f,
+                "it starts within a sample, or with a header; give --skip-bytes {count}"
+            ),
+            Self::NoFloats => {
+                f.write_str("its bytes are not such numbers; give the type with --format")
+            }
+        }
+    }
+}
+
+/// Holds a whole number of samples of every type.
+const GROUP: usize = 48;
+
+/// Bytes of a file without its stretches of silence, or of any other filler.
+#[derive(Default)]
+pub(super) struct Evidence {
+    bytes: Vec<u8>,
+    /// The last whole group, and what has come of the next.
+    last: Vec<u8>,
+    next: Vec<u8>,
+    seen: usize,
+}
 
 impl Evidence {
     pub(super) fn new(head: &[u8]) -> Self {
-        let groups = head
-            .as_chunks::<16>()
-            .0
-            .iter()
-            .filter(|group| **group != [0; 16]);
-        Self(groups.flatten().copied().take(ENOUGH).collect())
+        let mut evidence = Self::default();
+        evidence.add(head);
+        evidence
+    }
+
+    pub(super) fn add(&mut self, mut bytes: &[u8]) {
+        self.seen += bytes.len();
+        while !bytes.is_empty() && self.len() < ENOUGH {
+            let (now, later) = bytes.split_at(bytes.len().min(GROUP - self.next.len()));
+            self.next.extend(now);
+            if self.next.len() == GROUP {
+                if self.next != self.last && self.next != [0; GROUP] {
+                    self.bytes.extend(&self.next);
+                }
+                mem::swap(&mut self.next, &mut self.last);
+                self.next.clear();
+            }
+            bytes = later;
+        }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.0.len()
+        self.bytes.len()
     }
 
-    /// The type that the bytes surely are, among the five that radios write.
+    /// Whether looking further is of no use.
+    pub(super) fn is_complete(&self) -> bool {
+        self.len() >= ENOUGH || self.seen >= LOOK_AHEAD
+    }
+
+    /// The type that the bytes surely are, among those that radios write.
     pub(super) fn best(&self) -> Option<Encoding> {
         if self.len() < LEAST {
             return None;
@@ -85,6 +142,9 @@ impl Evidence {
         let [f32, f64] = [Number::F32, Number::F64].map(Encoding::little);
         if let Some(float) = [f32, f64].into_iter().find(|&float| self.are_floats(float)) {
             return Some(float);
+        }
+        if let Some(wide) = self.widened() {
+            return Some(wide);
         }
         let mut ranked = [Number::I16, Number::I8, Number::U8]
             .map(Encoding::little)
@@ -94,19 +154,85 @@ impl Evidence {
         (headroom >= CERTAIN && headroom >= LEAD * second).then_some(best)
     }
 
+    /// The type of words that a driver filled with 8 bits: their low byte is fixed, or repeats the
+    /// high one. Read as 8-bit pairs they would pass for a fine signal.
+    fn widened(&self) -> Option<Encoding> {
+        let pairs = self.bytes.as_chunks::<2>().0;
+        let mostly = |holds: &dyn Fn(&[u8; 2]) -> bool| {
+            100 * pairs.iter().filter(|pair| holds(pair)).count() >= 99 * pairs.len()
+        };
+        let [low, high] = pairs[pairs.len() / 2];
+        let filled = mostly(&|pair| pair[0] == low) || mostly(&|pair| pair[0] == pair[1]);
+        let quads = self.bytes.as_chunks::<4>().0;
+        let numbers = match quads.iter().all(|quad| quad[..2] == [0, 0]) {
+            true => [Number::I32, Number::U32],
+            false => [Number::I16, Number::U16],
+        };
+        let best = (numbers.map(Encoding::little).into_iter())
+            .max_by(|a, b| self.headroom(*a).total_cmp(&self.headroom(*b)));
+        best.filter(|_| filled && !mostly(&|pair| pair[1] == high))
+    }
+
     /// Whether the bytes could be samples of this type.
     pub(super) fn allows(&self, encoding: Encoding) -> bool {
         match encoding.is_float() {
             _ if self.len() < LEAST => true,
             true => self.are_floats(encoding),
+            false if encoding.width() == 2 && self.widened().is_some() => false,
             false => self.headroom(encoding) >= PLAUSIBLE,
         }
+    }
+
+    /// What speaks against the bytes being of this type, if anything does.
+    pub(super) fn doubt(&self, stated: Encoding) -> Option<Doubt> {
+        if self.len() < LEAST {
+            return None;
+        }
+        let turned = Encoding {
+            big_endian: !stated.big_endian,
+            ..stated
+        };
+        let best = self.best();
+        if best == Some(stated) {
+            return None;
+        }
+        if stated.is_float() {
+            return match (self.are_floats(stated), best) {
+                (true, None) => None,
+                (true, Some(best)) if !best.is_float() || stated.big_endian => None,
+                (_, Some(best)) => Some(Doubt::Other(best)),
+                _ if self.are_floats(turned) => Some(Doubt::Other(turned)),
+                _ => Some(
+                    self.misalignment(stated)
+                        .map_or(Doubt::NoFloats, Doubt::Misaligned),
+                ),
+            };
+        }
+        let leads = |other: &Encoding| {
+            other.is_float()
+                || stated.width() == 2 && Some(*other) == self.widened()
+                || self.headroom(*other) >= (LEAD * self.headroom(stated)).max(PLAUSIBLE)
+        };
+        // Any word of 8 bits has more headroom when its bytes are turned.
+        let narrow = self.widened().is_some();
+        let others = [best, Some(turned).filter(|_| !narrow)];
+        let other = others.into_iter().flatten().find(leads);
+        other
+            .filter(|_| !(narrow && stated.width() > 2 && self.allows(stated)))
+            .map(Doubt::Other)
+    }
+
+    /// After how many bytes these are floats of this type, if they are.
+    pub(super) fn misalignment(&self, float: Encoding) -> Option<usize> {
+        let enough = self.len() >= LEAST;
+        (1..float.width() / 2)
+            .find(|&count| enough && Self::new(&self.bytes[count..]).are_floats(float))
     }
 
     /// The bit patterns of I (`lane` 0) or Q (1).
     fn words(&self, encoding: Encoding, lane: usize) -> impl Iterator<Item = u64> {
         let len = encoding.width() / 2;
-        self.0.chunks_exact(2 * len).map(move |sample| {
+        self.bytes.chunks_exact(2 * len).map(move |sample| {
             let word = field(sample, lane * len, len);
             match encoding.big_endian {
                 true => word.swap_bytes() >> (64 - 8 * len),
@@ -121,11 +247,14 @@ impl Evidence {
             _ => (52, 0x7ff),
         };
         let magnitude = ((exponents + 1) << mantissa_bits) - 1;
+        // What a program writes for a value that it lacks. Integers seldom have these very bits.
+        let infinity = exponents << mantissa_bits;
+        let lacking = [0, infinity, infinity | 1 << (mantissa_bits - 1)];
         let lanes = [0, 1].map(|lane| {
             let nonzero = self
                 .words(encoding, lane)
                 .map(|word| word & magnitude)
-                .filter(|&word| word != 0);
+                .filter(|word| !lacking.contains(word));
             nonzero
                 .map(|word| word >> mantissa_bits)
                 .collect::<Vec<u64>>()

@@ -7,6 +7,7 @@ use lampyr_dsp::resample::Resampler;
 use lampyr_node::units::format_si;
 use num_complex::Complex64;
 
+use super::dc::DcRemover;
 use super::error::{Fault, refuse};
 
 /// The part of the network's sample rate that its signals fill.
@@ -26,6 +27,7 @@ pub(super) struct Tuner {
     /// The shift in cycles a sample, and its phasors over one run.
     shift: f64,
     turns: Vec<Sample>,
+    dc: DcRemover,
     pub(super) resampler: Option<Resampler>,
 }
 
@@ -50,6 +52,7 @@ impl Tuner {
             network_frequency,
             shift: 0.0,
             turns: Vec::new(),
+            dc: DcRemover::default(),
             resampler: (ratio != 1.0).then(|| Resampler::new(ratio)),
         })
     }
@@ -83,6 +86,12 @@ impl Tuner {
         mut samples: &mut [Sample],
     ) {
         let shift = -self.offset_hz(frequency) / self.capture_rate;
+        if shift != 0.0 || self.resampler.is_some() {
+            // A filter would spread one sample that is no number over many.
+            let unusable = samples.iter_mut().filter(|sample| !sample.is_finite());
+            unusable.for_each(|sample| *sample = Sample::ZERO);
+        }
+        // At the centre, DC is where the detector and the modem expect it.
         if shift == 0.0 {
             return;
         }
@@ -93,7 +102,9 @@ impl Tuner {
         if shift != self.shift {
             self.shift = shift;
             self.turns = (0..RUN as i64).map(phasor).collect();
+            self.dc = DcRemover::default();
         }
+        self.dc.run(samples);
         while !samples.is_empty() {
             let within = index.rem_euclid(RUN as i64);
             let (turns, base) = (&self.turns[within as usize..], phasor(index - within));

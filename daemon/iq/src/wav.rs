@@ -47,7 +47,8 @@ pub(super) fn open(mut source: Source) -> Result<Capture, Fault> {
                 kind: "WAV",
                 layout: Box::new(chunks),
                 rate,
-                frequency,
+                frequency: frequency.map(|(hertz, _)| hertz),
+                frequency_wraps: frequency.is_some_and(|(_, wraps)| wraps),
                 ..Capture::raw(source, encoding)
             });
         }
@@ -121,19 +122,22 @@ fn read_format(body: &[u8]) -> Result<(Encoding, Option<f64>), Fault> {
     Ok((Encoding::little(number), stated(field(body, 4, 4) as f64)))
 }
 
-/// Reads an `auxi` chunk, which is either binary or XML in UTF-8 or UTF-16.
-fn centre_frequency(body: &[u8]) -> Option<f64> {
+/// Reads an `auxi` chunk, which is either binary or XML in UTF-8 or UTF-16. Also returns
+/// whether the number has only 32 bits.
+fn centre_frequency(body: &[u8]) -> Option<(f64, bool)> {
     let printable = body.iter().filter(|c| c.is_ascii_graphic());
     let text: String = printable.map(|&c| char::from(c)).collect();
     if !text.starts_with('<') {
-        return stated(field(body, 32, 4) as f64);
+        // A writer that does not wrap a higher frequency stops at the largest number.
+        let hertz = Some(field(body, 32, 4)).filter(|&hertz| hertz != u64::from(u32::MAX))?;
+        return Some((stated(hertz as f64)?, true));
     }
     let value = text
         .split_once("RadioCenterFreq=")?
         .1
         .split(['"', '\''])
         .nth(1)?;
-    stated(value.parse().ok()?)
+    Some((stated(value.parse().ok()?)?, false))
 }
 
 struct Chunks {

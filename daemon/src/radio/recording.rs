@@ -35,6 +35,9 @@ pub struct RecordingConfig {
     pub channel: Option<usize>,
     /// Which of an archive's recordings to read.
     pub recording: Option<String>,
+    /// How many bytes to pass over at the start.
+    #[serde(default)]
+    pub skip_bytes: u64,
     /// Whether to play it in real time instead of as fast as possible.
     #[serde(default)]
     pub paced: bool,
@@ -64,6 +67,7 @@ impl RecordingRadio {
         options.swap_iq = config.swap_iq;
         options.channel = config.channel;
         options.recording = config.recording.clone();
+        options.skip_bytes = config.skip_bytes;
         let mut reader = Reader::open(&config.path, &options)?;
         reader.tune(network.sample_rate, network.frequency)?;
         info!("playing {}: {}", reader.name().display(), reader.info());

@@ -9,7 +9,7 @@ use crate::replay::{CaptureArgs, Input};
 
 /// List the START and END pulses in a recording
 ///
-/// Reads raw IQ, WAV, SDRangel and SigMF files, or standard input. What it had to assume about
+/// Reads raw IQ, WAV, SigMF, SDRangel and GNU Radio files, or standard input. What it had to assume about
 /// them goes to standard error.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -117,7 +117,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         }
     }
     let seconds = next as f64 / printer.network_rate;
-    input.finish()?;
+    input.finish(false)?;
     let plural = if printer.count == 1 { "" } else { "s" };
     let _ = writeln!(
         io::stderr(),

@@ -54,7 +54,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     };
     let (summary, excerpt) = replay::listen(&mut input, key.as_ref(), outputs)?;
     // What was read before an error is still worth showing.
-    let ending = input.finish();
+    let ending = input.finish(summary.is_garbled());
     if let Some(path) = &args.report {
         report::write(path, &replay::report(&input, &summary, excerpt))?;
     }

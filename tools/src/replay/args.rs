@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use lampyrd::config::{Document, NetworkConfig};
 use lampyrd::iq::{Encoding, Info, Options, format_si, parse_si};
+use serde::de::IgnoredAny;
 
 const RECORDING: &str = "The recording (each overrides the file and its name)";
 const NETWORK: &str =
@@ -12,7 +13,7 @@ const NETWORK: &str =
 
 #[derive(clap::Args, Clone)]
 pub(crate) struct CaptureArgs {
-    /// A raw IQ, WAV, SDRangel or SigMF recording, or - for standard input
+    /// A raw IQ, WAV, SigMF, SDRangel or GNU Radio recording, or - for standard input
     pub(super) file: PathBuf,
     /// Sample type: cf32, cf64, cs32, cs16, cs8, cu16, cu8 and others; add _be for big-endian
     #[arg(long, value_name = "TYPE", help_heading = RECORDING)]
@@ -26,6 +27,9 @@ pub(crate) struct CaptureArgs {
     /// Exchange I and Q
     #[arg(long, help_heading = RECORDING)]
     pub(super) swap_iq: bool,
+    /// Pass over this many bytes at the start, such as an unknown header
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = RECORDING)]
+    skip_bytes: u64,
     /// Which channel of a SigMF recording to read, from 0
     #[arg(long, value_name = "N", help_heading = RECORDING)]
     channel: Option<usize>,
@@ -53,6 +57,7 @@ impl CaptureArgs {
         options.rate = self.rate;
         options.frequency = self.frequency;
         options.swap_iq = self.swap_iq;
+        options.skip_bytes = self.skip_bytes;
         options.channel = self.channel;
         options.recording.clone_from(&self.recording);
         options
@@ -66,7 +71,7 @@ impl CaptureArgs {
     /// The network's settings: from the flags, else the config, else the recording.
     pub(super) fn network(&self, info: &Info) -> anyhow::Result<NetworkConfig> {
         let mut network = match &self.config {
-            Some(path) => Document::read(path)?.parse_with_network::<toml::Table>()?.0,
+            Some(path) => Document::read(path)?.parse_with_network::<IgnoredAny>()?.0,
             None => {
                 let mut network = info.network.clone().unwrap_or_default();
                 if info.network.is_none() {

@@ -11,22 +11,24 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lampyr_dsp::Sample;
-use lampyr_dsp::detector::{Detection, Detector};
+use lampyr_dsp::detector::Detection;
 use lampyr_dsp::pulse::PulseShape;
+use lampyr_node::text::{message, printable};
 use lampyrd::config::NetworkConfig;
 use lampyrd::iq::{Info, IqError, Reader, format_si};
 
 use super::args::CaptureArgs;
+use super::headers::{Headers, Verdict};
 use super::interrupt;
-use super::orientation::{Orientation, Verdict};
+use super::trials::{Trials, fitting_rate};
 
 const BLOCKS_AHEAD: usize = 8;
 
 /// How often a stalled pipe is left to look for Ctrl-C.
 const PATIENCE: Duration = Duration::from_millis(100);
 
-/// How many samples are searched a second time, mirrored, if no pulse was found.
-const MIRROR_SEARCH: usize = 1 << 24;
+const GARBLED: &str = "little of what follows the pulses can be read: the signal is too weak here, \
+    clipped or jammed, or the settings differ; give --config, and check --rate and --network-rate";
 
 #[derive(Default)]
 struct Block {
@@ -47,7 +49,7 @@ pub(crate) struct Input {
     empties: Sender<Vec<Sample>>,
     block: Block,
     progress: ProgressBar,
-    orientation: Orientation,
+    headers: Headers,
     heard_a_pulse: bool,
 }
 
@@ -59,7 +61,8 @@ impl Input {
         );
         let mut reader = Reader::open(&args.file, &args.options())?;
         let info = reader.info().clone();
-        let _ = writeln!(io::stderr(), "{}: {info}", reader.name().display());
+        let name = printable(&reader.name().to_string_lossy());
+        let _ = writeln!(io::stderr(), "{name}: {info}");
         reader.take_notes().iter().for_each(|note| say(note));
         let network = args.network(&info)?;
         let shape = PulseShape::new(network.pulse_length)?;
@@ -75,7 +78,7 @@ impl Input {
             .spawn(move || read_ahead(reader, &full, &returned))
             .context("cannot start a thread")?;
         Ok(Self {
-            orientation: Orientation::new(&shape),
+            headers: Headers::new(&shape),
             network,
             shape,
             info,
@@ -107,8 +110,8 @@ impl Input {
             }
         };
         let done = mem::replace(&mut self.block, next);
-        if self.orientation.verdict.is_none() {
-            self.orientation.retire(done.start, &done.samples);
+        if self.headers.verdict.is_none() {
+            self.headers.retire(done.start, &done.samples);
         }
         let _ = self.empties.send(done.samples);
         self.progress.set_position(self.block.bytes_read);
@@ -129,24 +132,32 @@ impl Input {
     pub(super) fn title(&self) -> String {
         let name = self.args.file.file_name().filter(|name| *name != "-");
         name.map_or("standard input".into(), |name| {
-            name.to_string_lossy().into_owned()
+            printable(&name.to_string_lossy())
         })
     }
 
     /// Takes a pulse that was found in the samples so far.
     pub(crate) fn examine(&mut self, pulse: &Detection) {
         self.heard_a_pulse = true;
-        if self.orientation.verdict.is_none() {
-            self.orientation
+        if self.headers.verdict.is_none() {
+            self.headers
                 .examine(pulse, self.block.start, &self.block.samples);
             if self.is_swapped() {
-                self.note_swap("so each START shows as an END and no header can be read");
+                match self.trials().and_then(|trials| trials.cause()) {
+                    Some(cause) => {
+                        self.headers.verdict = Some(Verdict::OnlySeemsSwapped);
+                        self.note(&format!("no header can be read, since {cause}"));
+                    }
+                    None => {
+                        self.note_swap("so each START shows as an END and no header can be read")
+                    }
+                }
             }
         }
     }
 
     pub(super) fn is_swapped(&self) -> bool {
-        self.orientation.verdict == Some(Verdict::Swapped)
+        self.headers.verdict == Some(Verdict::Swapped)
     }
 
     /// Runs `print` with the progress bar out of its way.
@@ -167,57 +178,91 @@ impl Input {
         self.note(&format!("I and Q are swapped, {effect}; {cure} --swap-iq"));
     }
 
-    /// Returns the error that ended the samples, or says why no pulse may have been found.
-    pub(crate) fn finish(&mut self) -> anyhow::Result<()> {
+    /// Returns the error that ended the samples, or says why no pulse or header may have been
+    /// found. `garbled` says that most headers or data were lost; if not, a lack of headers is
+    /// mentioned only when its cause is found.
+    pub(crate) fn finish(&mut self, garbled: bool) -> anyhow::Result<()> {
         self.progress.finish_and_clear();
         if let Some(error) = self.block.error.take() {
             return Err(error.into());
         }
-        if self.heard_a_pulse || interrupt::was_pressed() {
-            return Ok(());
+        match self.headers.verdict {
+            None => {}
+            // The first symbols of a header bear a wrong rate better than the rest does.
+            Some(Verdict::Upright) if garbled => {
+                self.note(&self.wrong_rate().map_or(GARBLED.into(), |cause| {
+                    format!("little can be read, since {cause}")
+                }));
+                return Ok(());
+            }
+            Some(_) => return Ok(()),
         }
-        let shifted = self
-            .network
-            .frequency
-            .zip(self.info.frequency)
-            .is_some_and(|(a, b)| a != b);
-        if shifted && self.mirror_has_pulses().unwrap_or(false) {
+        // Only the samples in memory are tried once the user has asked to stop.
+        let trials = self.trials().filter(|_| !interrupt::was_pressed());
+        let shifted =
+            (self.network.frequency.zip(self.info.frequency)).is_some_and(|(a, b)| a != b);
+        let rate = format_si(self.network.sample_rate, "S/s");
+        if let Some(cause) = self.wrong_rate().or_else(|| trials.as_ref()?.cause()) {
+            self.note(&format!("no header can be read, since {cause}"));
+        } else if self.heard_a_pulse {
+            if garbled {
+                self.note(GARBLED);
+            }
+        } else if shifted && trials.is_some_and(|trials| trials.mirror_has_pulses()) {
             self.note_swap("which puts the network on the other side of the centre");
         } else if !self.args.names_network_rate() && self.info.network.is_none() {
             self.note(&format!(
-                "no pulses at {}; if the network has another rate or frequency than the recording, give \
-                 --network-rate and --network-frequency",
-                format_si(self.network.sample_rate, "S/s")
+                "no pulses at {rate}; if the network has another rate or frequency than the recording, give \
+                 --network-rate and --network-frequency, and --rate and --frequency if the file does not say"
+            ));
+        } else {
+            self.note(&format!(
+                "no pulses at {rate}; if a node was on the air, check the recording's --rate and --frequency"
             ));
         }
         Ok(())
     }
 
-    /// Whether the start of the recording has pulses once I and Q are exchanged.
-    fn mirror_has_pulses(&self) -> Result<bool, IqError> {
-        if self.args.file == Path::new("-")
-            || self.args.file.metadata().is_ok_and(|file| !file.is_file())
-        {
-            return Ok(false);
-        }
-        let mut options = self.args.options();
-        options.swap_iq ^= true;
-        let mut reader = Reader::open(&self.args.file, &options)?;
-        reader.tune(self.network.sample_rate, self.network.frequency)?;
-        let mut detector = Detector::new(&self.shape);
-        let (mut samples, mut pulses, mut searched) = (Vec::new(), Vec::new(), 0);
-        while pulses.is_empty() && searched < MIRROR_SEARCH && reader.read(&mut samples)?.is_some()
-        {
-            detector.push(&samples, &mut pulses);
-            searched += samples.len();
-        }
-        detector.flush(&mut pulses);
-        Ok(!pulses.is_empty())
+    /// The cause and the cure, if the pulses show that one of the two rates is a little off.
+    fn wrong_rate(&self) -> Option<String> {
+        let (_, excerpt) = self.headers.strongest.as_ref()?;
+        let (capture, network) = (self.capture_rate(), self.network.sample_rate);
+        let network_is_known = self.args.names_network_rate() || self.info.network.is_some();
+        let typed = |rate| format_si(rate, "").replace(' ', "");
+        Some(if network_is_known || self.info.rate.is_none() {
+            let rate = fitting_rate(&self.shape, excerpt, |r| capture * r, |rate| rate / capture)?;
+            format!(
+                "its pulses fit a recording at {}; give --rate {} --network-rate {}",
+                format_si(rate, "S/s"),
+                typed(rate),
+                typed(network)
+            )
+        } else {
+            let rate = fitting_rate(&self.shape, excerpt, |r| network / r, |rate| network / rate)?;
+            let shown = format_si(rate, "S/s");
+            format!(
+                "its pulses fit a network at {shown}; give --network-rate {}",
+                typed(rate)
+            )
+        })
+    }
+
+    /// None for a pipe, which cannot be read again.
+    fn trials(&self) -> Option<Trials<'_>> {
+        let file = &self.args.file;
+        let is_pipe = file == Path::new("-") || file.metadata().is_ok_and(|file| !file.is_file());
+        (!is_pipe).then(|| Trials {
+            file,
+            options: self.args.options(),
+            encoding: self.info.encoding,
+            network: &self.network,
+            shape: self.shape,
+        })
     }
 }
 
 fn say(note: &str) {
-    let _ = writeln!(io::stderr(), "note: {note}");
+    let _ = writeln!(io::stderr(), "note: {}", message(note));
 }
 
 fn progress_bar(bytes: Option<u64>) -> anyhow::Result<ProgressBar> {

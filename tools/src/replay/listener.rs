@@ -158,6 +158,14 @@ impl Listener<'_> {
                 excerpts.add_heard(&observation, input.shape.len());
             }
         }
+        self.take_packets(rate)?;
+        if let Some((network_id, frame_s)) = learnt {
+            self.adopt(network_id, frame_s, input)?;
+        }
+        Ok(())
+    }
+
+    fn take_packets(&mut self, rate: f64) -> Result<()> {
         while let Some((sample, packet)) = self.engine.poll_packet() {
             self.census.count_packet(packet.from, packet.bytes.len());
             if let Some(packets) = &mut self.packets {
@@ -167,14 +175,11 @@ impl Listener<'_> {
                     .context(CANNOT_WRITE)?;
             }
         }
-        if let Some((network_id, frame_s)) = learnt {
-            self.adopt(network_id, frame_s, input);
-        }
         Ok(())
     }
 
     /// Starts the listening node anew if the network is not as was assumed.
-    fn adopt(&mut self, network_id: u16, frame_s: f64, input: &Input) {
+    fn adopt(&mut self, network_id: u16, frame_s: f64, input: &Input) -> Result<()> {
         let mut network = self.census.network.clone();
         network.network_id = network_id;
         network.frame = Interval(Duration::from_micros((frame_s * 1e6).round() as u64));
@@ -185,8 +190,12 @@ impl Listener<'_> {
                 "going by its headers, this is network {network_id} with frames of {}; --config overrides",
                 humantime::format_duration(network.frame.0)
             ));
+            // What the old node still holds would be lost with it.
+            self.engine.flush();
+            self.take_packets(input.network.sample_rate)?;
             (self.engine, self.census.network, self.learner) = (engine, network, None);
         }
+        Ok(())
     }
 
     /// Says why bursts that were read gave no packets.

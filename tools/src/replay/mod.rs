@@ -4,13 +4,14 @@ mod args;
 mod census;
 mod collisions;
 mod excerpt;
+mod headers;
 mod input;
 mod interrupt;
 mod listener;
-mod orientation;
 mod page;
 mod summary;
 mod text;
+mod trials;
 
 pub(crate) use args::CaptureArgs;
 pub(crate) use input::Input;

@@ -22,6 +22,13 @@ pub(crate) struct Summary {
     pub(super) events_left_out: u64,
 }
 
+impl Summary {
+    /// Whether no header was read, or most data bursts were lost.
+    pub(crate) fn is_garbled(&self) -> bool {
+        self.totals.headers_good == 0 || self.totals.bursts_bad > self.totals.bursts_good
+    }
+}
+
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Totals {
     pub(super) samples_lost: u64,

@@ -1,7 +1,9 @@
 //! `lampyr pulse`, `detect` and `replay` on files as users bring them.
 
 mod captures;
+mod causes;
 mod common;
+mod programs;
 mod raw;
 mod replay;
 mod sigmf;

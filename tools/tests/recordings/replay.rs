@@ -31,7 +31,7 @@ traffic = "saturate"
 "#;
 
 /// A folder with node 1's recording as `x`. The simulation runs once.
-fn recorded() -> Folder {
+pub(crate) fn recorded() -> Folder {
     static FILES: OnceLock<[Vec<u8>; 2]> = OnceLock::new();
     let [meta, data] = FILES.get_or_init(|| {
         let folder = Folder::new();

@@ -184,12 +184,11 @@ fn unusable_metadata_is_refused_with_its_cause() {
     let cases = [
         (plain("rf32_le"), "real-valued"),
         (plain("cq4"), "--format"),
-        (with(json!({"core:metadata_only": true})), "without samples"),
-        (with(json!({"core:num_channels": 0})), "num_channels"),
         (
-            with(json!({"core:sample_rate": "fast"})),
-            "core:sample_rate",
+            with(json!({"core:metadata_only": true, "core:dataset": "gone.bin"})),
+            "without samples",
         ),
+        (with(json!({"core:num_channels": 0})), "num_channels"),
         (with(json!({"core:sample_rate": 1e-9})), "--rate"),
         (
             with(json!({"core:dataset": "../outside.sigmf-data"})),
@@ -211,7 +210,6 @@ fn unusable_metadata_is_refused_with_its_cause() {
             "sort",
         ),
         (of(json!([{"core:sample_start": -1}])), "whole number"),
-        (of(json!([{}, {"core:global_index": u64::MAX}])), "limit"),
         (of(vec![json!({}); 70_000].into()), "limit of 65536"),
         (
             plain("ci16_le").replace("[]", &"[".repeat(100_000)),
@@ -223,6 +221,70 @@ fn unusable_metadata_is_refused_with_its_cause() {
     for (text, cause) in cases {
         folder.write("in/x.sigmf-meta", text);
         folder.lampyr("detect in/x.sigmf-meta").refuses(cause);
+    }
+}
+
+#[test]
+fn values_that_are_missing_no_number_or_wrapped_hide_no_samples() {
+    let folder = Folder::new();
+    write_pair(&folder, "x");
+    let captures = json!([
+        {"core:sample_start": 0, "core:frequency": "VALUE", "core:global_index": 0},
+        {"core:sample_start": 5000, "core:global_index": "VALUE"},
+    ]);
+    let extra =
+        json!({"core:sample_rate": "VALUE", "core:description": "\"NaN\\", "lampyr:node": "VALUE"});
+    let text = metadata("ci16_le", extra, captures);
+    for value in [
+        "NaN",
+        "-Infinity",
+        "null",
+        "\"\"",
+        "\"fast\"",
+        "[]",
+        "0",
+        "-1894967296",
+    ] {
+        folder.write("x.sigmf-meta", text.replace("\"VALUE\"", value));
+        let run = folder.lampyr("detect x --json");
+        run.finds_pulses().says("rate is unknown");
+    }
+    // MATLAB's list of one, numbers in quotes, and an index of -1 without its sign.
+    for captures in [
+        json!({"core:frequency": "915 MHz"}),
+        json!([{"core:frequency": 915e6}, {"core:global_index": u64::MAX}]),
+    ] {
+        let text = metadata("ci16_le", json!({"core:sample_rate": "2e6"}), captures);
+        folder.write("x.sigmf-meta", text);
+        folder
+            .lampyr("detect x --json")
+            .finds_pulses()
+            .says("2 MS/s, 915 MHz");
+    }
+}
+
+#[test]
+fn a_dataset_finds_its_metadata_and_outranks_metadata_only() {
+    let folder = Folder::new();
+    write_pair(&folder, "in/unrelated");
+    folder.write(
+        "in/take.bin",
+        [vec![7; 5], encode(&signal(), "ci16_be")].concat(),
+    );
+    let extra = json!({
+        "core:dataset": "take.bin",
+        "core:metadata_only": true,
+        "core:extensions": [
+            {"name": "antenna", "version": "1.0.0", "optional": true},
+            {"name": "packing", "version": "1.0.0", "optional": false},
+        ],
+    });
+    let captures = json!([{"core:sample_start": 0, "core:header_bytes": 5}]);
+    folder.write("in/notes.sigmf-meta", metadata("ci16_be", extra, captures));
+    for name in ["in/take.bin", "in/notes.sigmf-meta"] {
+        let run = folder.lampyr(&format!("detect {name} --json"));
+        run.finds_pulses()
+            .says("requires the SigMF extension `packing`,");
     }
 }
 

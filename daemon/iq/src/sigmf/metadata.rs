@@ -5,8 +5,11 @@ use std::marker::PhantomData;
 
 use lampyr_node::config::NetworkConfig;
 use serde::Deserialize;
-use serde::de::{self, Deserializer, SeqAccess, Visitor};
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::error::Category;
 
+use super::loose::Loose;
 use crate::capture::stated;
 use crate::encoding::Encoding;
 use crate::error::{Fault, refuse};
@@ -24,70 +27,55 @@ pub(super) struct Metadata {
     network: Option<NetworkConfig>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
+#[serde(default)]
 pub(super) struct Global {
     #[serde(rename = "core:datatype")]
-    datatype: Option<String>,
+    datatype: Loose,
     #[serde(rename = "core:version")]
-    version: Option<String>,
+    version: Loose,
     #[serde(rename = "core:sample_rate")]
-    sample_rate: Option<f64>,
+    sample_rate: Loose,
     #[serde(rename = "core:num_channels")]
-    num_channels: Option<Count>,
+    num_channels: Loose,
     #[serde(rename = "core:offset")]
-    pub(super) offset: Option<Count>,
+    pub(super) offset: Loose,
     #[serde(rename = "core:trailing_bytes")]
-    pub(super) trailing_bytes: Option<Count>,
+    pub(super) trailing_bytes: Loose,
     #[serde(rename = "core:dataset")]
-    pub(super) dataset: Option<String>,
+    pub(super) dataset: Loose,
     #[serde(rename = "core:metadata_only")]
-    pub(super) metadata_only: Option<bool>,
-    #[serde(rename = "core:extensions", default, deserialize_with = "bounded")]
+    pub(super) metadata_only: Loose,
+    #[serde(rename = "core:extensions", deserialize_with = "bounded")]
     extensions: Vec<Extension>,
     #[serde(rename = "lampyr:node")]
-    pub(super) node: Option<u16>,
+    pub(super) node: Loose,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
+#[serde(default)]
 struct Extension {
-    name: Option<String>,
-    version: Option<String>,
+    name: Loose,
+    version: Loose,
+    optional: Loose,
 }
 
 /// One entry of `captures`.
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Default, Deserialize)]
+#[serde(default)]
 pub(super) struct Segment {
     #[serde(rename = "core:sample_start")]
-    pub(super) sample_start: Option<Count>,
+    pub(super) sample_start: Loose,
     #[serde(rename = "core:global_index")]
-    pub(super) global_index: Option<Count>,
+    pub(super) global_index: Loose,
     #[serde(rename = "core:header_bytes")]
-    pub(super) header_bytes: Option<Count>,
+    pub(super) header_bytes: Loose,
     #[serde(rename = "core:frequency")]
-    pub(super) frequency: Option<f64>,
+    pub(super) frequency: Loose,
     #[serde(rename = "core:datetime")]
     pub(super) datetime: Option<de::IgnoredAny>,
     #[serde(rename = "sdrangel:sample_rate")]
-    sample_rate: Option<f64>,
-}
-
-/// A whole number, which some writers spell `500.0` or `1e6`.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "serde_json::Number")]
-pub(super) struct Count(pub(super) u64);
-
-impl TryFrom<serde_json::Number> for Count {
-    type Error = String;
-
-    fn try_from(number: serde_json::Number) -> Result<Self, String> {
-        let whole = number
-            .as_f64()
-            .filter(|x| x.fract() == 0.0 && (0.0..9e15).contains(x));
-        let count = number.as_u64().or(whole.map(|x| x as u64));
-        count
-            .map(Self)
-            .ok_or_else(|| format!("{number} is not a whole number from 0 up"))
-    }
+    sample_rate: Loose,
 }
 
 /// Read apart from the rest, so that settings from a newer version do not hide the samples.
@@ -116,6 +104,11 @@ fn bounded<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<V
             Ok(Vec::new())
         }
 
+        /// MATLAB writes a list of one as the item alone.
+        fn visit_map<A: MapAccess<'de>>(self, item: A) -> Result<Vec<T>, A::Error> {
+            Ok(vec![T::deserialize(MapAccessDeserializer::new(item))?])
+        }
+
         fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Vec<T>, A::Error> {
             let mut list = Vec::new();
             while let Some(item) = items.next_element()? {
@@ -132,50 +125,91 @@ fn bounded<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<V
     input.deserialize_any(List(PhantomData))
 }
 
-fn major(version: Option<&String>) -> Option<u32> {
-    version?
-        .trim_start_matches('v')
-        .split('.')
-        .next()?
-        .parse()
-        .ok()
+fn major(version: &Loose) -> Option<u32> {
+    let mut parts = version.text()?.trim_start_matches('v').split('.');
+    parts.next()?.parse().ok()
+}
+
+/// What is wrong with metadata that cannot be parsed, and where.
+fn flaw(error: &serde_json::Error, path: &str) -> Fault {
+    let says = |words| error.to_string().contains(words);
+    let what = match error.classify() {
+        Category::Eof => "it is cut short".into(),
+        Category::Data if says("limit of") => {
+            format!("{path} has more entries than the limit of {MAX_CAPTURES}")
+        }
+        Category::Data if says("missing field") => "it has no \"global\" object".into(),
+        Category::Data if says("duplicate") => "a key is given twice".into(),
+        Category::Data if path == "." => "it must be one object in { }".into(),
+        Category::Data => format!("{path:.100} is not the list or object that belongs there"),
+        _ if says("trailing comma") => "a comma stands before a closing bracket".into(),
+        _ if says("trailing") => "more text follows the closing bracket".into(),
+        _ => "it is not JSON, which has straight double quotes, decimal points and no comments"
+            .into(),
+    };
+    let (line, column) = (error.line(), error.column());
+    Fault(format!(
+        "the metadata is not valid SigMF at line {line}, column {column}: {what}; correct it"
+    ))
 }
 
 impl Metadata {
     pub(super) fn read(source: Source, notes: &mut Vec<String>) -> Result<Self, Fault> {
         let text = super::text::read(source)?;
         let mut json = serde_json::Deserializer::from_str(&text);
-        let mut metadata: Self = match serde_path_to_error::deserialize(&mut json) {
-            Ok(metadata) => metadata,
-            Err(error) => refuse!(
-                "the metadata is not valid SigMF; correct it: {:.300}",
-                error.to_string()
-            ),
-        };
-        if let Err(error) = json.end() {
-            refuse!("the metadata is not valid SigMF; correct it: {error}");
-        }
-        if let Some(version @ 2..) = major(metadata.global.version.as_ref()) {
-            notes.push(format!(
-                "this is SigMF {version}, which is read as if it were SigMF 1"
-            ));
-        }
+        let mut metadata: Self = serde_path_to_error::deserialize(&mut json)
+            .map_err(|error| flaw(error.inner(), &error.path().to_string()))?;
+        json.end().map_err(|error| flaw(&error, "."))?;
+        metadata.add_notes(notes);
         let mut extensions = metadata.global.extensions.iter();
-        let Some(own) = extensions.find(|extension| extension.name.as_deref() == Some("lampyr"))
-        else {
+        let Some(own) = extensions.find(|extension| extension.name.text() == Some("lampyr")) else {
             return Ok(metadata);
         };
-        let network = match major(own.version.as_ref()) {
+        let network = match major(&own.version) {
             Some(..=EXTENSION_VERSION) => network(&text),
-            _ => Err("a newer Lampyr wrote them".into()),
+            _ => Err("a newer Lampyr wrote them"),
         };
         match network {
             Ok(network) => metadata.network = network,
             Err(why) => notes.push(format!(
-                "the network settings in it are ignored ({why:.200}); give --config"
+                "the network settings in it are ignored ({why}); give --config"
             )),
         }
         Ok(metadata)
+    }
+
+    /// Says what in it is not used.
+    fn add_notes(&self, notes: &mut Vec<String>) {
+        let global = &self.global;
+        if let Some(version @ 2..) = major(&global.version) {
+            notes.push(format!(
+                "this is SigMF {version}, which is read as if it were SigMF 1"
+            ));
+        }
+        let required: Vec<_> = (global.extensions.iter())
+            .filter(|extension| extension.optional.flag() == Some(false))
+            .filter_map(|extension| extension.name.text())
+            .filter(|name| *name != "lampyr")
+            .take(10)
+            .map(|name| format!("`{name:.40}`"))
+            .collect();
+        if !required.is_empty() {
+            notes.push(format!(
+                "it requires the SigMF extension {}, which Lampyr lacks; the samples may be misread",
+                required.join(" and ")
+            ));
+        }
+        let frequency = self.captures.first().map(|first| &first.frequency);
+        for (value, key, flag) in [
+            (Some(&global.sample_rate), "core:sample_rate", "--rate"),
+            (frequency, "core:frequency", "--frequency"),
+        ] {
+            if value.is_some_and(|value| *value != Loose::Missing && value.number().is_none()) {
+                notes.push(format!(
+                    "its {key} is not a number, so it is not used; give {flag}"
+                ));
+            }
+        }
     }
 
     pub(super) fn network(&self) -> Option<NetworkConfig> {
@@ -183,7 +217,7 @@ impl Metadata {
     }
 
     pub(super) fn encoding(&self) -> Result<Encoding, Fault> {
-        let Some(datatype) = &self.global.datatype else {
+        let Some(datatype) = self.global.datatype.text() else {
             refuse!("the metadata has no core:datatype; give the sample type with --format");
         };
         match datatype.parse() {
@@ -200,9 +234,10 @@ impl Metadata {
     }
 
     pub(super) fn channels(&self) -> Result<usize, Fault> {
-        match self.global.num_channels.map_or(1, |count| count.0) {
-            count @ 1..=MAX_CHANNELS => Ok(count as usize),
-            count => refuse!("core:num_channels is {count}, but must be from 1 to {MAX_CHANNELS}"),
+        match (&self.global.num_channels, self.global.num_channels.count()) {
+            (Loose::Missing, _) => Ok(1),
+            (_, Some(count @ 1..=MAX_CHANNELS)) => Ok(count as usize),
+            _ => refuse!("core:num_channels must be a whole number from 1 to {MAX_CHANNELS}"),
         }
     }
 
@@ -211,8 +246,8 @@ impl Metadata {
         let mut rates = self
             .captures
             .iter()
-            .filter_map(|segment| segment.sample_rate);
-        let rate = rates.next().or(self.global.sample_rate).and_then(stated);
+            .filter_map(|segment| stated(segment.sample_rate.number()?));
+        let rate = (rates.next().or(self.global.sample_rate.number())).and_then(stated);
         if !overridden && rates.any(|other| Some(other) != rate) {
             refuse!(
                 "its captures have different sample rates; split it, or give the one you want with --rate"
@@ -222,7 +257,8 @@ impl Metadata {
     }
 }
 
-fn network(text: &str) -> Result<Option<NetworkConfig>, String> {
-    let part: NetworkPart = serde_json::from_str(text).map_err(|error| error.to_string())?;
+fn network(text: &str) -> Result<Option<NetworkConfig>, &'static str> {
+    let part: NetworkPart = serde_json::from_str(text)
+        .map_err(|_| "they hold a key or a value that this release does not know")?;
     Ok(part.global.network)
 }

@@ -1,5 +1,6 @@
 //! SigMF recordings: finds the metadata and the dataset that belong together.
 
+mod loose;
 mod metadata;
 mod spans;
 mod text;
@@ -16,6 +17,13 @@ use metadata::Metadata;
 
 const META: &str = "sigmf-meta";
 const DATA: &str = "sigmf-data";
+
+/// Bounds on the search of a folder for a dataset's metadata.
+const MAX_FILES_SEARCHED: usize = 10_000;
+const MAX_BYTES_SEARCHED: u64 = 4 << 20;
+
+const NO_SAMPLES: &str =
+    "core:metadata_only says that it comes without samples; get the full recording";
 
 fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension()
@@ -35,18 +43,42 @@ fn metadata_path(path: &Path) -> Option<PathBuf> {
     beside.exists().then_some(beside)
 }
 
+/// The metadata beside `path` that names it as its `core:dataset`. Both names are free, so the
+/// folder is searched: a file of the same stem first, and then small ones before large.
+fn metadata_of_dataset(path: &Path) -> Option<PathBuf> {
+    let name = path.file_name()?.to_str().filter(|_| path.is_file())?;
+    let folder = path.with_file_name(".").read_dir().into_iter().flatten();
+    let mut others: Vec<_> = (folder.take(MAX_FILES_SEARCHED).flatten())
+        .map(|entry| path.with_file_name(entry.file_name()))
+        .filter(|other| has_extension(other, META))
+        .filter_map(|other| Some((other.metadata().ok()?.len(), other)))
+        .collect();
+    others.sort();
+    let mut bytes = 0_u64;
+    let others = others.into_iter().map_while(|(len, other)| {
+        bytes = bytes.saturating_add(len);
+        (bytes <= MAX_BYTES_SEARCHED).then_some(other)
+    });
+    let namesakes = [path.with_extension(META), path.with_added_extension(META)];
+    let names_it = |candidate: &PathBuf| {
+        let read = || Metadata::read(Source::open(candidate)?, &mut Vec::new());
+        candidate.is_file() && read().is_ok_and(|found| found.global.dataset.text() == Some(name))
+    };
+    namesakes.into_iter().chain(others).find(names_it)
+}
+
 /// Opens the pair of files that `path` belongs to, if it does.
 pub(super) fn open_pair(
     path: &Path,
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<Option<Capture>, Fault> {
-    let Some(meta_path) = metadata_path(path) else {
+    let Some(meta_path) = metadata_path(path).or_else(|| metadata_of_dataset(path)) else {
         return Ok(None);
     };
     let metadata = Metadata::read(Source::open(&meta_path)?, notes)?;
     let data_path = dataset_path(&meta_path, &metadata)?;
-    if metadata.global.dataset.is_some() && data_path.is_symlink() {
+    if metadata.global.dataset.text().is_some() && data_path.is_symlink() {
         let folder = |path: &Path| path.canonicalize().ok()?.parent().map(Path::to_owned);
         if folder(&data_path) != folder(&meta_path) {
             refuse!(
@@ -56,6 +88,7 @@ pub(super) fn open_pair(
     }
     match Source::open(&data_path) {
         Ok(source) => capture(metadata, source, options, notes).map(Some),
+        Err(_) if metadata.global.metadata_only.flag() == Some(true) => refuse!("{NO_SAMPLES}"),
         Err(error) => refuse!(
             "its samples, which belong in {:?}, cannot be read: {error}",
             data_path
@@ -103,15 +136,15 @@ pub(super) fn open_archive(
         None => refuse!("the archive has no plain file {name:?}, where the samples belong"),
     };
     let metadata = Metadata::read(member(meta_name)?, notes)?;
-    let source = member(&dataset_path(meta_name, &metadata)?)?;
+    let source = match member(&dataset_path(meta_name, &metadata)?) {
+        Err(_) if metadata.global.metadata_only.flag() == Some(true) => refuse!("{NO_SAMPLES}"),
+        source => source?,
+    };
     capture(metadata, source, options, notes)
 }
 
 fn dataset_path(meta_path: &Path, metadata: &Metadata) -> Result<PathBuf, Fault> {
-    if metadata.global.metadata_only == Some(true) {
-        refuse!("core:metadata_only says that it comes without samples; get the full recording");
-    }
-    let Some(name) = &metadata.global.dataset else {
+    let Some(name) = metadata.global.dataset.text() else {
         return Ok(meta_path.with_extension(DATA));
     };
     if Path::new(name).file_name() != Some(OsStr::new(name)) || name.contains('\\') {
@@ -124,10 +157,11 @@ fn dataset_path(meta_path: &Path, metadata: &Metadata) -> Result<PathBuf, Fault>
 
 fn capture(
     metadata: Metadata,
-    source: Source,
+    mut source: Source,
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<Capture, Fault> {
+    source.skip(options.skip_bytes)?;
     let encoding = match (metadata.encoding(), options.format) {
         (Ok(stated), _) => overridden(stated, options, notes),
         (Err(_), Some(given)) => given,
@@ -135,7 +169,7 @@ fn capture(
     };
     let channels = metadata.channels()?;
     let frame = (channels * encoding.width()) as u64;
-    let spans = spans::plan(&metadata, frame, source.len(), notes)?;
+    let spans = spans::plan(&metadata, frame, source.remaining(), notes)?;
     Ok(Capture {
         kind: "SigMF",
         layout: Box::new(spans.into_iter()),
@@ -144,9 +178,9 @@ fn capture(
         frequency: metadata
             .captures
             .first()
-            .and_then(|first| stated(first.frequency?)),
+            .and_then(|first| stated(first.frequency.number()?)),
         network: metadata.network(),
-        node: metadata.global.node,
+        node: (metadata.global.node.count()).and_then(|id| id.try_into().ok()),
         ..Capture::raw(source, encoding)
     })
 }

@@ -1,14 +1,20 @@
 //! Works out where in a dataset each capture's samples lie, and how many were lost between them.
 
-use super::metadata::{Count, Metadata, Segment};
+use super::loose::Loose;
+use super::metadata::{Metadata, Segment};
 use crate::capture::{Span, stated};
 use crate::error::{Fault, refuse};
 
 /// The most samples that all gaps may add up to: 100 days at 2 MS/s, or so.
 const MAX_LOST: u64 = 1 << 44;
 
-fn or_zero(count: Option<Count>) -> u64 {
-    count.map_or(0, |count| count.0)
+/// A number that says where samples lie. If it is wrong they cannot be found, so it is not passed over.
+fn place(value: &Loose, key: &str) -> Result<Option<u64>, Fault> {
+    match (value, value.count()) {
+        (Loose::Missing, _) => Ok(None),
+        (_, Some(count)) => Ok(Some(count)),
+        _ => refuse!("{key} must be a whole number from 0 up; correct it"),
+    }
 }
 
 /// `frame` is the bytes in one sample of all channels, `len` those in the dataset.
@@ -23,9 +29,18 @@ pub(super) fn plan(
         [] => &whole,
         segments => segments,
     };
+    let mut starts = Vec::with_capacity(segments.len());
+    for segment in segments {
+        let start = place(&segment.sample_start, "core:sample_start")?;
+        starts.push(start.or(starts.last().copied()).unwrap_or(0));
+    }
     // In a recording that is split over files, writers differ on whether captures count the offset.
-    let first = or_zero(segments[0].sample_start);
-    let offset = Some(or_zero(metadata.global.offset)).filter(|&offset| offset <= first);
+    let first = starts[0];
+    let offset = metadata
+        .global
+        .offset
+        .count()
+        .filter(|&offset| offset <= first);
     let lead_in = first - offset.unwrap_or(0);
     let mut spans = vec![Span::of(lead_in.saturating_mul(frame))];
 
@@ -33,10 +48,8 @@ pub(super) fn plan(
     // How far the original stream's index runs ahead of the file's.
     let mut ahead = None;
     for (n, segment) in segments.iter().enumerate() {
-        let start = or_zero(segment.sample_start);
-        let end = segments
-            .get(n + 1)
-            .map_or(u64::MAX, |next| or_zero(next.sample_start));
+        let start = starts[n];
+        let end = starts.get(n + 1).copied().unwrap_or(u64::MAX);
         let Some(samples) = end.checked_sub(start) else {
             refuse!(
                 "captures[{}] starts before captures[{n}]; sort them by core:sample_start",
@@ -45,25 +58,26 @@ pub(super) fn plan(
         };
         let own_ahead = segment
             .global_index
-            .map(|index| i128::from(index.0) - i128::from(start));
+            .count()
+            .map(|index| i128::from(index) - i128::from(start));
         let lost = own_ahead
             .zip(ahead)
             .map_or(0, |(own, before): (i128, i128)| own - before);
         ahead = own_ahead.or(ahead).or(Some(0));
-        unmarked_break |= lost < 0 || (n > 0 && own_ahead.is_none() && segment.datetime.is_some());
-        let lost = lost.clamp(0, i128::from(u64::MAX)) as u64;
-        all_lost = all_lost.saturating_add(lost);
+        unmarked_break |= n > 0 && own_ahead.is_none() && segment.datetime.is_some();
+        // An index that steps back, or further than any recording lasts, has wrapped.
+        let lost = u64::try_from(lost)
+            .ok()
+            .filter(|&lost| lost <= MAX_LOST - all_lost);
+        unmarked_break |= lost.is_none();
+        let lost = lost.unwrap_or(0);
+        all_lost += lost;
         spans.push(Span {
-            header_bytes: or_zero(segment.header_bytes),
+            header_bytes: place(&segment.header_bytes, "core:header_bytes")?.unwrap_or(0),
             bytes: samples.saturating_mul(frame),
             lost,
-            frequency: segment.frequency.and_then(stated),
+            frequency: segment.frequency.number().and_then(stated),
         });
-    }
-    if all_lost > MAX_LOST {
-        refuse!(
-            "by core:global_index, {all_lost} samples were lost, more than the limit of 2^44; correct it"
-        );
     }
     if all_lost > 0 {
         notes.push(format!(
@@ -77,7 +91,7 @@ pub(super) fn plan(
         );
     }
     if let Some(len) = len {
-        let len = len.saturating_sub(or_zero(metadata.global.trailing_bytes));
+        let len = len.saturating_sub(metadata.global.trailing_bytes.count().unwrap_or(0));
         if !fit(&mut spans, len) {
             notes.push(
                 "the metadata describes more samples than there are; reading to the end".into(),

@@ -14,6 +14,9 @@ const MAX_STRING: usize = 1 << 20;
 /// Text in any encoding but UTF-8 is converted, and so held twice.
 const MAX_CONVERTED_BYTES: usize = 4 << 20;
 
+/// What Python and C write for a float that is no number. JSON has no such words.
+const NOT_NUMBERS: [&str; 5] = ["NaN", "nan", "Infinity", "Inf", "inf"];
+
 pub(super) fn read(mut source: Source) -> Result<String, Fault> {
     let len = source.len().unwrap_or(0);
     let mut bytes = Vec::new();
@@ -39,8 +42,8 @@ pub(super) fn read(mut source: Source) -> Result<String, Fault> {
     if text.starts_with('\u{feff}') {
         text.remove(0);
     }
-    check_shape(&text)?;
-    Ok(text)
+    let lacking = check_shape(&text)?;
+    Ok(if lacking { with_nulls(&text) } else { text })
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String, Fault> {
@@ -69,7 +72,9 @@ fn decode(bytes: Vec<u8>) -> Result<String, Fault> {
 }
 
 /// The JSON parser limits neither the depth of what it skips nor the length of a string.
-fn check_shape(text: &str) -> Result<(), Fault> {
+/// Returns whether the text may hold one of [`NOT_NUMBERS`].
+fn check_shape(text: &str) -> Result<bool, Fault> {
+    let mut lacking = false;
     let (mut depth, mut string_start, mut escaped) = (0_usize, None, false);
     for (at, byte) in text.bytes().enumerate() {
         match (string_start, byte) {
@@ -87,8 +92,31 @@ fn check_shape(text: &str) -> Result<(), Fault> {
             }
             (None, b'[' | b'{') => depth += 1,
             (None, b']' | b'}') => depth = depth.saturating_sub(1),
+            (None, b'N' | b'I' | b'i' | b'n') => lacking |= not_number(&text[at..]).is_some(),
             _ => {}
         }
     }
-    Ok(())
+    Ok(lacking)
+}
+
+fn not_number(text: &str) -> Option<&str> {
+    NOT_NUMBERS.iter().find_map(|word| text.strip_prefix(word))
+}
+
+/// The text with `null` for each of [`NOT_NUMBERS`] outside a string.
+fn with_nulls(mut text: &str) -> String {
+    let mut json = String::with_capacity(text.len());
+    let (mut in_string, mut escaped) = (false, false);
+    while let Some(c) = text.chars().next() {
+        if !in_string && let Some(rest) = not_number(text.strip_prefix('-').unwrap_or(text)) {
+            json += "null";
+            text = rest;
+            continue;
+        }
+        in_string ^= c == '"' && !escaped;
+        escaped = c == '\\' && !escaped;
+        json.push(c);
+        text = &text[c.len_utf8()..];
+    }
+    json
 }

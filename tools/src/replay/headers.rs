@@ -1,7 +1,7 @@
-//! Notices that I and Q are swapped.
+//! Watches whether the headers after pulses can be read, and keeps what may show why not.
 //!
-//! Swapping them mirrors the spectrum, which turns every START into a perfect END. What gives it
-//! away is the header after such an END, which reads only when mirrored back.
+//! Swapping I and Q mirrors the spectrum, which turns every START into a perfect END. What gives
+//! it away is the header after such an END, which reads only when mirrored back.
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::detector::Detection;
@@ -9,24 +9,39 @@ use lampyr_dsp::modem::{Demodulator, Mcs};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
 
 /// More samples than it takes to read the head of a burst.
-const HEAD: usize = 768;
+const HEAD: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
     Upright,
     Swapped,
+    /// It read when mirrored, but reads better in some other way.
+    OnlySeemsSwapped,
 }
 
-pub(super) struct Orientation {
+/// The SNR in decibels of the header that `samples` start with, if they do.
+pub(super) fn header_snr_db(
+    demodulator: &mut Demodulator,
+    samples: &[Sample],
+    cfo: f64,
+) -> Option<f64> {
+    let burst = demodulator.peek(samples, cfo).ok()?;
+    (burst.mcs == Mcs::LOWEST).then_some(burst.snr_db.into())
+}
+
+pub(super) struct Headers {
     pulse_len: usize,
     demodulator: Demodulator,
     /// The last samples before the present block, and the index that follows them.
     tail: Vec<Sample>,
     tail_end: i64,
+    /// Which way round the first header was read.
     pub(super) verdict: Option<Verdict>,
+    /// The strongest START until then: its SNR, and the samples around it and its header.
+    pub(super) strongest: Option<(f64, Vec<Sample>)>,
 }
 
-impl Orientation {
+impl Headers {
     pub(super) fn new(shape: &PulseShape) -> Self {
         Self {
             pulse_len: shape.len(),
@@ -34,12 +49,13 @@ impl Orientation {
             tail: Vec::new(),
             tail_end: 0,
             verdict: None,
+            strongest: None,
         }
     }
 
     /// Keeps as much of a block that is done with as a pulse reported later may need.
     pub(super) fn retire(&mut self, start: i64, block: &[Sample]) {
-        let keep = 12 * self.pulse_len;
+        let keep = 13 * self.pulse_len;
         if start != self.tail_end {
             self.tail.clear();
         }
@@ -57,7 +73,8 @@ impl Orientation {
         let Ok(skip) = usize::try_from(pulse.sample + self.pulse_len as i64 - tail_start) else {
             return;
         };
-        let after = self.tail.iter().chain(block).skip(skip).take(HEAD);
+        let known = || self.tail.iter().chain(block);
+        let after = known().skip(skip).take(HEAD);
         let (head, cfo, verdict): (Vec<_>, _, _) = match pulse.kind {
             PulseKind::Start => (after.copied().collect(), pulse.cfo, Verdict::Upright),
             PulseKind::End => (
@@ -66,12 +83,15 @@ impl Orientation {
                 Verdict::Swapped,
             ),
         };
-        if self
-            .demodulator
-            .peek(&head, cfo)
-            .is_ok_and(|burst| burst.mcs == Mcs::LOWEST)
-        {
+        let is_strongest =
+            (self.strongest.as_ref()).is_none_or(|(snr_db, _)| pulse.snr_db > *snr_db);
+        if header_snr_db(&mut self.demodulator, &head, cfo).is_some() {
             self.verdict.get_or_insert(verdict);
+        }
+        if pulse.kind == PulseKind::Start && is_strongest && head.len() == HEAD {
+            let from = skip.saturating_sub(self.pulse_len * 3 / 2);
+            let around = known().take(skip + HEAD).skip(from);
+            self.strongest = Some((pulse.snr_db, around.copied().collect()));
         }
     }
 }
