@@ -10,14 +10,14 @@ mod text;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use lampyr_node::text::message;
 
 fn main() -> ExitCode {
-    match commands::Cli::parse().run() {
+    match lampyrd::run::parse_command_line::<commands::Cli>().run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {error:#}");
+            let _ = writeln!(io::stderr(), "error: {}", message(&format!("{error:#}")));
             ExitCode::FAILURE
         }
     }

@@ -1,19 +1,20 @@
 //! Key files, and the `[security]` section that names one.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, bail};
 use lampyr_mac::secure::{Key, Keyring, Mode};
+use lampyr_node::text::decode;
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
 const PREFIX: &str = "lampyr-key-";
 const VERSION: &str = "1";
 /// Far more than any key file holds, so that a wrong path is not read to its end.
-const READ_LIMIT: usize = 1024;
+const READ_LIMIT: usize = 4096;
 
 /// The shared key, and what to do with it.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -64,7 +65,15 @@ pub fn read_key(path: &Path) -> anyhow::Result<Key> {
             (&file).take(READ_LIMIT as u64).read_to_end(&mut text)?;
             file.metadata()
         })
-        .with_context(|| format!("cannot read the key file {name} (`lampyr keygen` makes one)"))?;
+        .map_err(|error| {
+            let cure = match error.kind() {
+                ErrorKind::PermissionDenied => {
+                    "give it to the user who runs Lampyr, as in `chown lampyr FILE`"
+                }
+                _ => "`lampyr keygen` makes one",
+            };
+            anyhow!("cannot read the key file {name}: {error}; {cure}")
+        })?;
     let key = parse(&text).with_context(|| format!("cannot use the key file {name}"))?;
     if metadata.permissions().mode() & 0o004 != 0 {
         tracing::warn!("every user can read the key file {name}; run `chmod 600` on it");
@@ -73,17 +82,18 @@ pub fn read_key(path: &Path) -> anyhow::Result<Key> {
 }
 
 fn parse(text: &[u8]) -> anyhow::Result<Key> {
-    let text = str::from_utf8(text).unwrap_or_default();
-    let line = text.trim_start_matches('\u{feff}').trim();
-    let Some((version, digits)) = (line.strip_prefix(PREFIX)).and_then(|rest| rest.split_once(' '))
-    else {
+    let text = Zeroizing::new(
+        decode(text).map_err(|reason| anyhow!("{reason}, or make a key with `lampyr keygen`"))?,
+    );
+    let rest = text.trim().strip_prefix(PREFIX);
+    let Some((version, digits)) = rest.and_then(|rest| rest.split_once(char::is_whitespace)) else {
         bail!("it does not start with `{PREFIX}{VERSION}`; make a key with `lampyr keygen`");
     };
     if version != VERSION {
         bail!("its version is not {VERSION}, the only one that this release reads");
     }
     let mut key = Zeroizing::new([0; 32]);
-    if hex::decode_to_slice(digits, &mut *key).is_err() {
+    if hex::decode_to_slice(digits.trim(), &mut *key).is_err() {
         bail!("the key is not 64 hexadecimal digits; copy the file again");
     }
     Ok(Key::from_bytes(*key))
@@ -97,7 +107,7 @@ fn no_randomness(error: getrandom::Error) -> anyhow::Error {
 mod tests {
     use super::*;
 
-    fn keyring(text: &str) -> anyhow::Result<Keyring> {
+    fn keyring(text: impl AsRef<[u8]>) -> anyhow::Result<Keyring> {
         let file = tempfile::NamedTempFile::new()?;
         std::fs::write(&file, text)?;
         let key_file = file.path().to_owned();
@@ -109,7 +119,7 @@ mod tests {
     fn each_start_has_the_same_key_and_a_new_session() {
         let text = generate_key().unwrap();
         let from_windows = format!("\u{feff}{}\r\n", text.trim());
-        let reader = keyring(&from_windows).unwrap();
+        let reader = keyring(from_windows).unwrap();
         let session = |text: &str| {
             let mut beacon = vec![1, 2, 3];
             keyring(text).unwrap().seal_beacon(&mut beacon);
@@ -117,6 +127,20 @@ mod tests {
         };
         assert_ne!(session(&text).unwrap(), session(&text).unwrap());
         assert!(session(&generate_key().unwrap()).is_err());
+    }
+
+    #[test]
+    fn a_key_is_the_same_in_every_encoding() {
+        let text = generate_key().unwrap();
+        let mut beacon = vec![1, 2, 3];
+        keyring(&*text).unwrap().seal_beacon(&mut beacon);
+        let marked = format!("\u{feff}{}\r\n", text.replace(' ', "\t ").trim());
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            for text in [&marked, &*text] {
+                let bytes: Vec<u8> = text.encode_utf16().flat_map(order).collect();
+                assert!(keyring(bytes).unwrap().open_beacon(&beacon).is_ok());
+            }
+        }
     }
 
     #[test]
@@ -128,7 +152,7 @@ mod tests {
             (format!("lampyr-key-{digits} 1"), "version"),
             (format!("lampyr-key-1 {}", &digits[2..]), "64 hexadecimal"),
         ] {
-            let message = format!("{:#}", keyring(&text).unwrap_err());
+            let message = format!("{:#}", keyring(text).unwrap_err());
             assert!(message.contains(cause), "{message}");
             assert!(!message.contains("5e5e5e5e"), "{message}");
         }

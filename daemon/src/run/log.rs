@@ -6,7 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+use lampyr_node::text::{message, printable_json};
+use tracing::field::Field;
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::field::MakeExt;
+use tracing_subscriber::fmt::format::{Writer, debug_fn};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, Registry, fmt, reload};
@@ -31,7 +35,13 @@ struct Queue {
 
 impl Write for Queue {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        if self.messages.try_send(Message::Line(line.into())).is_err() {
+        // Fields of the text form are harmless by now; JSON leaves a few commands unescaped.
+        let harmless = printable_json(&String::from_utf8_lossy(line));
+        if self
+            .messages
+            .try_send(Message::Line(harmless.into()))
+            .is_err()
+        {
             self.dropped.fetch_add(1, Ordering::Relaxed);
         }
         Ok(line.len())
@@ -68,7 +78,9 @@ impl Log {
             .with_writer(move || writer.clone());
         let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         let lines = match format {
-            LogFormat::Text => lines.with_ansi(colour).boxed(),
+            LogFormat::Text => (lines.fmt_fields(debug_fn(write_field).delimited(" ")))
+                .with_ansi(colour)
+                .boxed(),
             LogFormat::Json => lines.json().flatten_event(true).boxed(),
         };
         let (filter, handle) = reload::Layer::new(filter(level));
@@ -128,6 +140,17 @@ impl LevelControl {
     pub(super) fn set(&self, level: LogLevel) {
         // This fails only if another subscriber is in charge.
         let _ = self.0.reload(filter(level));
+    }
+}
+
+/// Whatever is logged may hold a file's name or a driver's words, so all of it is made harmless.
+fn write_field(to: &mut Writer, field: &Field, value: &dyn std::fmt::Debug) -> std::fmt::Result {
+    let text = || message(&format!("{value:?}"));
+    match field.name() {
+        "message" => to.write_str(&text()),
+        // Where a record of the `log` crate came from.
+        name if name.starts_with("log.") => Ok(()),
+        name => write!(to, "{name}={}", text()),
     }
 }
 

@@ -4,6 +4,7 @@
 //! socket, the metrics and the signals each have a thread, behind bounded queues.
 
 mod args;
+mod flags;
 mod log;
 mod node;
 mod observe;
@@ -16,10 +17,12 @@ mod tally;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
+use lampyr_node::text::message;
 
 use crate::config::{FileError, LogFormat, NodeConfig};
 use args::Args;
+pub use flags::parse_command_line;
 use log::Log;
 use process::print;
 
@@ -33,7 +36,7 @@ pub fn command() -> clap::Command {
 
 /// Runs the daemon as its command line says.
 pub fn main() -> ExitCode {
-    let args = Args::parse();
+    let args: Args = parse_command_line();
     let config = NodeConfig::load(&args.config);
     let in_file = config
         .as_ref()
@@ -50,9 +53,10 @@ pub fn main() -> ExitCode {
     let Err(error) = outcome else {
         return ExitCode::SUCCESS;
     };
+    let text = message(&format!("{error:#}"));
     match format {
-        LogFormat::Json => tracing::error!("{error:#}"),
-        LogFormat::Text => log.write(&format!("error: {error:#}\n")),
+        LogFormat::Json => tracing::error!("{text}"),
+        LogFormat::Text => log.write(&format!("error: {text}\n")),
     }
     match error.is::<FileError>() {
         true => ExitCode::from(WRONG_CONFIG),
@@ -67,8 +71,8 @@ fn check(config: &NodeConfig) -> anyhow::Result<()> {
         false => format!("demand {}", config.own.demand),
     };
     let (path, radio) = (config.document.path().display(), config.radio.name());
-    print(&format!(
+    print(&message(&format!(
         "{path}: ok (node {}, {radio} radio, {role})",
         config.id
-    ))
+    )))
 }

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
+use lampyr_node::text::{printable, printable_json};
 use lampyrd::config::{NodeConfig, RadioConfig};
 use lampyrd::radio::soapy::{self, Calibration};
 
@@ -56,9 +57,13 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     if args.json {
         let mut result = serde_json::to_value(echo)?;
         result["file"] = path.to_string_lossy().into();
-        writeln!(out, "{result}")?;
+        writeln!(out, "{}", printable_json(&result.to_string()))?;
     } else {
-        writeln!(out, "{echo}\nstored in {}", path.display())?;
+        writeln!(
+            out,
+            "{echo}\nstored in {}",
+            printable(&path.to_string_lossy())
+        )?;
     }
     Ok(())
 }

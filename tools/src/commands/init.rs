@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use lampyr_mac::NodeId;
+use lampyr_node::text::printable;
 use lampyr_node::units::parse_si;
 use lampyrd::config::{Document, NodeConfig};
 
@@ -49,7 +50,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let Some(path) = args.output else {
         return Ok(io::stdout().write_all(text.as_bytes())?);
     };
-    let name = path.display();
+    let name = printable(&path.to_string_lossy());
     match File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => {
             bail!("{name} exists; remove it or choose another name")

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use lampyr_node::text::{printable, printable_json};
 
 use crate::paper::{EXPERIMENTS, Effort, Results};
 use crate::text;
@@ -52,7 +53,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
         writeln!(
             out,
             "{}",
-            serde_json::json!({ "findings": results.findings, "figures": paths })
+            printable_json(
+                &serde_json::json!({ "findings": results.findings, "figures": paths }).to_string()
+            )
         )?;
     } else {
         writeln!(out, "{}", results.table())?;
@@ -69,7 +72,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
             out,
             "{} figures are in {}; docs/paper.md explains each difference",
             paths.len(),
-            args.output.display()
+            printable(&args.output.to_string_lossy())
         )?;
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use lampyr_node::text::printable;
 use unicode_width::UnicodeWidthStr;
 
 /// More nodes than this would push the verdict off the screen.
@@ -25,7 +26,8 @@ impl Table {
     }
 
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = String>) {
-        self.rows.push(cells.into_iter().collect());
+        let cells = cells.into_iter().map(|cell| printable(&cell));
+        self.rows.push(cells.collect());
     }
 }
 
