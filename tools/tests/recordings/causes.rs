@@ -125,3 +125,19 @@ fn dc_in_an_off_centre_capture_costs_no_packet() {
     });
     assert!(clean > 0.0 && offset >= clean, "{clean} {offset}");
 }
+
+#[test]
+fn one_frame_from_the_middle_of_a_stream_gives_its_packets() {
+    let folder = recorded();
+    let all = read_all(&folder.path("x"));
+    for frames_back in [2, 4, 6] {
+        let frame = &all[all.len() - frames_back * FRAME..][..FRAME];
+        folder.write("x.sigmf-data", encode(frame, "cf32"));
+        let run = folder.lampyr("replay x --json");
+        // Each of the senders' full bursts is longer than a packet.
+        assert!(
+            total(&run, "packets") >= (total(&run, "bursts_good") / 2.0).max(1.0),
+            "{run:?}"
+        );
+    }
+}

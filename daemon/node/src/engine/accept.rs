@@ -189,7 +189,7 @@ impl Engine {
         }
     }
 
-    fn take_packets(&mut self, sample: i64) {
+    pub(super) fn take_packets(&mut self, sample: i64) {
         while let Some(packet) = self.link.poll_packet() {
             let test = traffic::is_intact(&packet);
             let (from, bytes) = (packet.from, packet.bytes.len());

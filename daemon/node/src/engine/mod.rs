@@ -136,16 +136,20 @@ impl Engine {
     /// Says that the indexes from the next block on are only an estimate, with this standard
     /// deviation in samples. Bursts that were planned on the old count are given up.
     pub fn time_lost(&mut self, uncertainty: f64) {
-        self.flush();
+        self.end_stream(self.now());
         self.counters.time_losses += 1;
         self.time_lost = Some(self.time_lost.unwrap_or(0.0).hypot(uncertainty));
         self.transmitter.turn = None;
         self.transmitter.outbox.clear();
     }
 
-    /// Reads all that can be read of the samples so far, as at the end of a recording.
+    /// Reads all that can be read of the samples so far, as at the end of a recording. A node that
+    /// only listens also yields the packets that wait for earlier ones, which it cannot ask for.
     pub fn flush(&mut self) {
         self.end_stream(self.now());
+        while !self.config.radio.transmit && self.link.release_held() {
+            self.take_packets(self.now());
+        }
     }
 
     fn end_stream(&mut self, resume_at: i64) {
