@@ -40,6 +40,7 @@ fn an_error_gives_the_file_line_key_and_what_is_allowed() {
         ("sample-rate = \"fast\"", "2: `sample-rate`", "\"2 MS/s\""),
         ("frequency = 915M", "2: `frequency`", "as \"915M\"; or write 915e6"),
         ("frequency = 915 MHz", "2: `frequency`", "as \"915 MHz\""),
+        ("demand =\u{a0}5", "2: `demand`", "U+00A0"),
         ("sync.alpha = .5", "2: `sync.alpha`", "as 0.5"),
         ("slot = [0.1, 0.2, 0.3]", "2: `slot`", "needs 2 values"),
         ("call-sign = 7", "2: `call-sign`", "text in quotes"),

@@ -131,9 +131,15 @@ fn major(version: &Loose) -> Option<u32> {
 }
 
 /// What is wrong with metadata that cannot be parsed, and where.
-fn flaw(error: &serde_json::Error, path: &str) -> Fault {
+fn flaw(text: &str, error: &serde_json::Error, path: &str) -> Fault {
     let says = |words| error.to_string().contains(words);
     let what = match error.classify() {
+        Category::Eof if text.is_empty() => "it is empty".into(),
+        // In some code pages the second byte of a character is a backslash.
+        Category::Eof | Category::Syntax if text.contains(char::REPLACEMENT_CHARACTER) => {
+            "it is not saved as UTF-8".into()
+        }
+        Category::Syntax if text.starts_with("```") => "it has Markdown fences around it".into(),
         Category::Eof => "it is cut short".into(),
         Category::Data if says("limit of") => {
             format!("{path} has more entries than the limit of {MAX_CAPTURES}")
@@ -158,8 +164,8 @@ impl Metadata {
         let text = super::text::read(source)?;
         let mut json = serde_json::Deserializer::from_str(&text);
         let mut metadata: Self = serde_path_to_error::deserialize(&mut json)
-            .map_err(|error| flaw(error.inner(), &error.path().to_string()))?;
-        json.end().map_err(|error| flaw(&error, "."))?;
+            .map_err(|error| flaw(&text, error.inner(), &error.path().to_string()))?;
+        json.end().map_err(|error| flaw(&text, &error, "."))?;
         metadata.add_notes(notes);
         let mut extensions = metadata.global.extensions.iter();
         let Some(own) = extensions.find(|extension| extension.name.text() == Some("lampyr")) else {

@@ -4,10 +4,11 @@ use crate::units::Unit;
 
 /// `complaint` is the parser's, and only chooses among our own words.
 pub(super) fn explain(line: &str, complaint: &str) -> String {
-    let code = line.split('#').next().unwrap_or_default().trim();
+    let code = line.split('#').next().unwrap_or_default().trim_ascii();
     let (key, value) = code.split_once('=').unwrap_or((code, ""));
     let (key, value) = (key.trim(), value.trim());
-    let bare = !value.is_empty() && !value.contains(['[', '{', '"', '\'', '=']);
+    let odd_space = code.contains(|c: char| c.is_whitespace() && !c.is_ascii());
+    let bare = !value.is_empty() && !odd_space && !value.contains(['[', '{', '"', '\'', '=']);
     let digits_around = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
     let says = |words| complaint.contains(words);
     if line.contains('\r') {
