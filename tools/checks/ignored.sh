@@ -13,6 +13,7 @@ can_test_with() {
     case $1 in
         LAMPYR_*) [[ -n ${!1-} ]] ;;
         "Python's sigmf") python3 -c 'import sigmf' ;;
+        root) ((EUID == 0)) && [[ -c /dev/net/tun ]] && unshare --net setpriv --groups plugdev ip link ;;
         SoapyRemote)
             command -v SoapySDRServer && command -v dbus-daemon &&
                 unshare --map-root-user --net --pid --kill-child ip link

@@ -62,6 +62,7 @@ pub(crate) struct OwnKeys {
     #[serde(default)]
     pub(crate) listen_only: bool,
     traffic: Option<Traffic>,
+    pub(crate) user: Option<String>,
     #[serde(default)]
     radio: RadioTables,
     pub(crate) interface: Option<InterfaceConfig>,
@@ -153,7 +154,7 @@ impl NodeConfig {
         let id = own.id.ok_or_else(|| document.error("id", reason))?;
         (network.check_for_radios()).map_err(|(key, reason)| document.error(key, reason))?;
         if let Some(record) = &own.record {
-            record.check().map_err(in_table(&document, "record"))?;
+            (record.check()).map_err(|(key, reason)| document.error(key, reason))?;
         }
         own.resolve_paths(document.path());
         let radio = own.take_radio(&document, &network)?;

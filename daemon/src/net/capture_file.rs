@@ -1,8 +1,8 @@
 //! Runs a node's capture on a thread of its own, so that a slow disk cannot make it miss a slot.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, BufWriter};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::io::{self, BufWriter, ErrorKind};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -13,10 +13,10 @@ use lampyr_mac::NodeId;
 use lampyr_mac::link::MAX_PACKET;
 
 use super::capture::Stamp;
+use super::capture_tail::whole_len;
 use super::{Capture, CaptureConfig};
 
 const QUEUE_PACKETS: usize = 2048;
-const SECTION_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 
 type Record = (Stamp, NodeId, NodeId, Vec<u8>);
 
@@ -26,16 +26,24 @@ pub(super) struct CaptureFile {
 }
 
 impl CaptureFile {
-    pub(super) fn open(config: &CaptureConfig, frame: Duration) -> anyhow::Result<Self> {
+    /// There is none if the disk is full, which must not keep the node off the air.
+    pub(super) fn open(config: &CaptureConfig, frame: Duration) -> anyhow::Result<Option<Self>> {
         let name = config.file.display().to_string();
-        let capture = open_for_append(&config.file)
-            .and_then(|file| {
-                Ok(Capture::new(
-                    BufWriter::with_capacity(2 * MAX_PACKET, file),
-                    frame,
-                )?)
-            })
-            .with_context(|| format!("cannot capture to {name} (`capture.file`)"))?;
+        let capture = open_for_append(&config.file).and_then(|file| {
+            Ok(Capture::new(
+                BufWriter::with_capacity(2 * MAX_PACKET, file),
+                frame,
+            )?)
+        });
+        let capture = match capture {
+            Err(error) if error.downcast_ref().is_some_and(is_disk_full) => {
+                tracing::warn!("running without a capture to {name}: {error}");
+                return Ok(None);
+            }
+            capture => {
+                capture.with_context(|| format!("cannot capture to {name} (`capture.file`)"))?
+            }
+        };
         let limit = u64::from(config.limit_mb.get()) * 1_000_000;
         let (queue, records) = crossbeam_channel::bounded(QUEUE_PACKETS);
         let thread = thread::Builder::new()
@@ -45,7 +53,7 @@ impl CaptureFile {
                     tracing::warn!("the capture to {name} has stopped: {error}");
                 }
             })?;
-        Ok(Self { queue, thread })
+        Ok(Some(Self { queue, thread }))
     }
 
     /// Whether the packet was taken.
@@ -71,26 +79,35 @@ fn open_for_append(path: &Path) -> anyhow::Result<File> {
         .create(true)
         .mode(0o600)
         .open(path)?;
-    ensure!(file.metadata()?.is_file(), "it is not a regular file");
-    let len = file.metadata()?.len();
-    ensure!(
-        len == 0 || ends_on_a_block(&file, len).unwrap_or(false),
-        "it exists, and is not a complete pcapng file; move it away"
-    );
+    let len = usable_len(&file)?;
+    if len < file.metadata()?.len() {
+        tracing::warn!(
+            "the last packet in {} was cut short, and is dropped",
+            path.display()
+        );
+        file.set_len(len)?;
+    }
     Ok(file)
 }
 
-/// Whether the file starts as pcapng does, and its last block has its length at both ends.
-fn ends_on_a_block(file: &File, len: u64) -> Option<bool> {
-    let word_at = |offset| {
-        let mut word = [0; 4];
-        file.read_exact_at(&mut word, offset).ok().map(|()| word)
-    };
-    let trailer = word_at(len.checked_sub(4)?)?;
-    let starts = [u32::from_le_bytes(trailer), u32::from_be_bytes(trailer)]
-        .map(|block| len.checked_sub(block.into()));
-    let is_whole = (starts.into_iter().flatten()).any(|start| word_at(start + 4) == Some(trailer));
-    Some(word_at(0)? == SECTION_MAGIC && is_whole)
+fn usable_len(file: &File) -> anyhow::Result<u64> {
+    ensure!(file.metadata()?.is_file(), "it is not a regular file");
+    whole_len(file)?.context("it exists, and is not a pcapng file or is damaged; move it away")
+}
+
+impl CaptureConfig {
+    /// Refuses a file that is there and cannot be added to.
+    pub(crate) fn check(&self) -> anyhow::Result<()> {
+        match OpenOptions::new().read(true).append(true).open(&self.file) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            file => usable_len(&file?).map(drop),
+        }
+    }
+}
+
+pub(crate) fn is_disk_full(error: &io::Error) -> bool {
+    use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
 }
 
 fn write_all(

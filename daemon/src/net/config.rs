@@ -25,7 +25,7 @@ pub struct InterfaceConfig {
     pub(super) address: Vec<IpNet>,
     #[serde(deserialize_with = "mtu")]
     pub(super) mtu: u16,
-    pub(super) user: String,
+    user: String,
 }
 
 impl Default for InterfaceConfig {
@@ -37,6 +37,13 @@ impl Default for InterfaceConfig {
             mtu: 1500,
             user: "nobody".into(),
         }
+    }
+}
+
+impl InterfaceConfig {
+    /// Whom a daemon started as root becomes, unless the node's own `user` says.
+    pub(crate) fn user(&self) -> &str {
+        &self.user
     }
 }
 

@@ -1,10 +1,10 @@
 //! The TUN or TAP interface: makes it, and moves packets between it and the link.
 
+use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, bail};
 use ipnet::IpNet;
 use lampyr_mac::link::BROADCAST;
 use lampyr_mac::{Event, NodeId};
@@ -17,37 +17,28 @@ use super::payload::{self, Payload};
 use super::refusal::Refusal;
 use super::routes::{NextHop, Routes};
 use super::stations::{self, Stations};
+use super::watch::{Condition, State, Watch};
 
-/// How soon an address added with `ip address` is announced.
+/// How soon an address added with `ip address` is announced, and any other change is noticed.
 const ADDRESS_CHECK: Duration = Duration::from_secs(1);
 
 pub(super) struct Interface {
     device: SyncDevice,
     resolver: Resolver,
+    watch: Watch,
+    next_check: Instant,
 }
 
 enum Resolver {
-    Ip {
-        routes: Routes,
-        book: AddressBook,
-        next_check: Instant,
-    },
+    Ip { routes: Routes, book: AddressBook },
     Ethernet(Stations),
 }
 
 impl Interface {
     pub(super) fn open(id: NodeId, config: &InterfaceConfig) -> anyhow::Result<Self> {
         let name = &config.name;
-        let device = create(id, config).map_err(|error| {
-            let cure = match error.kind() {
-                ErrorKind::PermissionDenied => {
-                    "run as root or with CAP_NET_ADMIN, or use `[udp]` in place of `[interface]`"
-                }
-                ErrorKind::NotFound => "load the `tun` kernel module",
-                _ => "if that name is taken, change `interface.name`",
-            };
-            anyhow!("cannot create the interface {name}: {error}; {cure}")
-        })?;
+        check_ipv6(config)?;
+        let device = create(id, config).map_err(|error| cannot_create(name, &error))?;
         for address in &config.address {
             let added = match address {
                 IpNet::V4(net) => (device.if_index().and_then(Netlink::open))
@@ -66,11 +57,43 @@ impl Interface {
                 routes: (device.if_index().and_then(Routes::open))
                     .context("cannot open a netlink socket to look up routes")?,
                 book: AddressBook::default(),
-                next_check: Instant::now(),
             },
             Kind::Tap => Resolver::Ethernet(Stations::default()),
         };
-        Ok(Self { device, resolver })
+        Ok(Self {
+            device,
+            resolver,
+            watch: Watch::new(config),
+            next_check: Instant::now(),
+        })
+    }
+
+    /// Refuses what [`open`](Self::open) would, without making or changing an interface.
+    pub(super) fn check(config: &InterfaceConfig) -> anyhow::Result<()> {
+        check_ipv6(config)?;
+        let opened = match getifaddrs::if_nametoindex(&config.name) {
+            // One that was made beforehand serves if it is of this kind and nobody holds it.
+            Ok(_) => builder(config)
+                .inherit_enable_state()
+                .build_sync()
+                .map(drop),
+            Err(_) => File::options()
+                .read(true)
+                .write(true)
+                .open("/dev/net/tun")
+                .map(drop),
+        };
+        opened.map_err(|error| cannot_create(&config.name, &error))
+    }
+
+    pub(super) fn condition(&self) -> &Condition {
+        &self.watch.condition
+    }
+
+    /// For when reading fails, which it does only once the interface has been deleted.
+    pub(super) fn into_deleted(mut self) -> Condition {
+        self.watch.saw_it_deleted();
+        self.watch.condition
     }
 
     pub(super) fn handle_event(&mut self, event: &Event) {
@@ -86,16 +109,16 @@ impl Interface {
 
     /// Sends the address announcements and queries that are due.
     pub(super) fn poll_control(&mut self, now: Instant, send: impl FnMut(NodeId, &[u8])) {
-        if let Resolver::Ip {
-            book, next_check, ..
-        } = &mut self.resolver
-        {
-            if now >= *next_check {
-                *next_check = now + ADDRESS_CHECK;
-                if let Ok(addresses) = addresses(&self.device) {
-                    book.set_own(addresses);
-                }
+        // A device that has no name any more was deleted, which the next read reports.
+        if now >= self.next_check && self.device.name().is_ok() {
+            self.next_check = now + ADDRESS_CHECK;
+            let state = State::of(&self.device).ok();
+            self.watch.saw(state.as_ref());
+            if let (Resolver::Ip { book, .. }, Some(state)) = (&mut self.resolver, state) {
+                book.set_own(state.addresses.iter().map(IpNet::addr).collect());
             }
+        }
+        if let Resolver::Ip { book, .. } = &mut self.resolver {
             book.poll(now, send);
         }
     }
@@ -144,19 +167,59 @@ impl Interface {
     }
 }
 
+fn builder(config: &InterfaceConfig) -> DeviceBuilder {
+    DeviceBuilder::new()
+        .name(&config.name)
+        .layer(match config.kind {
+            Kind::Tun => Layer::L3,
+            Kind::Tap => Layer::L2,
+        })
+}
+
 fn create(id: NodeId, config: &InterfaceConfig) -> io::Result<SyncDevice> {
-    let builder = DeviceBuilder::new().name(&config.name).mtu(config.mtu);
-    let builder = match config.kind {
-        Kind::Tun => builder.layer(Layer::L3),
-        Kind::Tap => builder.layer(Layer::L2).mac_addr(stations::mac_address(id)),
-    };
+    let mut builder = builder(config).mtu(config.mtu);
+    if config.kind == Kind::Tap {
+        builder = builder.mac_addr(stations::mac_address(id));
+    }
     let device = builder.enable(true).build_sync()?;
     device.set_nonblocking(true)?;
     Ok(device)
 }
 
-fn addresses(device: &SyncDevice) -> io::Result<Vec<IpAddr>> {
-    let name = device.name()?;
-    let own = getifaddrs::getifaddrs()?.filter(|entry| entry.name == name);
-    Ok(own.filter_map(|entry| entry.address.ip_addr()).collect())
+fn cannot_create(name: &str, error: &io::Error) -> anyhow::Error {
+    let cure = match error.kind() {
+        ErrorKind::PermissionDenied => {
+            "run as root or with CAP_NET_ADMIN, or use `[udp]` in place of `[interface]`"
+        }
+        ErrorKind::NotFound => "load the `tun` kernel module, or give the container /dev/net/tun",
+        _ => "if that name is taken, change `interface.name`",
+    };
+    anyhow!("cannot create the interface {name}: {error}; {cure}")
+}
+
+/// The kernel's own refusals of an IPv6 address name no cause, and one reads "Permission denied".
+fn check_ipv6(config: &InterfaceConfig) -> anyhow::Result<()> {
+    let switch =
+        |name: &str| fs::read_to_string(format!("/proc/sys/net/ipv6/conf/{name}/disable_ipv6"));
+    for net in &config.address {
+        let IpNet::V6(address) = net else { continue };
+        let address = address.addr();
+        let cause = match switch(&config.name).or_else(|_| switch("default")) {
+            _ if address.is_multicast() || address.is_unspecified() || address.is_loopback() => {
+                "no interface can have such an address; use one like fd77::1/64"
+            }
+            Ok(off) if off.trim() != "0" => {
+                "IPv6 is switched off; run `sysctl net.ipv6.conf.default.disable_ipv6=0`, or remove the address"
+            }
+            Err(_) if fs::exists("/proc/sys/net/ipv4").unwrap_or(false) => {
+                "this kernel runs without IPv6; remove the address"
+            }
+            _ => continue,
+        };
+        bail!(
+            "cannot give {} the address {net} (`interface.address`): {cause}",
+            config.name
+        );
+    }
+    Ok(())
 }

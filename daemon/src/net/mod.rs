@@ -4,6 +4,7 @@
 mod addresses;
 mod capture;
 mod capture_file;
+mod capture_tail;
 mod config;
 mod interface;
 mod keyfile;
@@ -16,6 +17,7 @@ mod stations;
 #[cfg(test)]
 mod tests;
 mod udp;
+mod watch;
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -28,12 +30,14 @@ use serde::{Deserialize, Serialize};
 pub use capture::Capture;
 use capture::Stamp;
 use capture_file::CaptureFile;
+pub(crate) use capture_file::is_disk_full;
 pub use config::{CaptureConfig, InterfaceConfig, UdpConfig};
 use interface::Interface;
 pub use keyfile::{SecurityConfig, generate_key, read_key};
 use payload::Payload;
 use refusal::Refusal;
 use udp::Port;
+pub(crate) use watch::Condition;
 
 use crate::time::Relation;
 
@@ -92,11 +96,27 @@ impl Ledger {
     }
 }
 
+/// Refuses what [`Net::open`] would, and leaves the host as it is.
+pub(crate) fn check(
+    interface: Option<&InterfaceConfig>,
+    udp: Option<&UdpConfig>,
+) -> anyhow::Result<()> {
+    match interface {
+        Some(config) if privileges::has_net_admin() => Interface::check(config)?,
+        Some(_) => tracing::warn!(
+            "the interface was not checked: it needs root or CAP_NET_ADMIN, as the start will"
+        ),
+        None => {}
+    }
+    udp.map(Port::open).transpose().map(drop)
+}
+
 /// Moves packets between the host and the link. Nothing but opening and closing blocks.
 pub struct Net {
     interface: Option<Interface>,
     port: Option<Port>,
-    user: Option<nix::unistd::User>,
+    /// What became of the interface, once it is gone.
+    lost: Option<Condition>,
     ledger: Ledger,
     buffer: Vec<u8>,
 }
@@ -113,23 +133,22 @@ impl Net {
         udp: Option<&UdpConfig>,
         capture: Option<&CaptureConfig>,
     ) -> anyhow::Result<Self> {
-        let (interface, user) = match interface {
-            Some(config) => {
-                let user = privileges::target_user(&config.user)?;
-                let interface = Interface::open(id, config)?;
-                privileges::shed_net_admin()?;
-                (Some(interface), user)
-            }
-            None => (None, None),
-        };
+        let interface = interface
+            .map(|config| Interface::open(id, config))
+            .transpose()?;
+        if interface.is_some() {
+            privileges::shed_net_admin()?;
+        }
         Ok(Self {
             interface,
-            user,
+            lost: None,
             port: udp.map(Port::open).transpose()?,
             ledger: Ledger {
                 id,
                 counters: Counters::default(),
-                capture: (capture.map(|config| CaptureFile::open(config, frame))).transpose()?,
+                capture: (capture.map(|config| CaptureFile::open(config, frame)))
+                    .transpose()?
+                    .flatten(),
                 dates: None,
             },
             // Longer than any packet, so that one which is cut short is still refused as too long.
@@ -137,9 +156,10 @@ impl Net {
         })
     }
 
-    /// If the process is root and has an interface, makes it the configured user for good.
-    pub(crate) fn drop_privileges(&self) -> anyhow::Result<()> {
-        self.user.as_ref().map_or(Ok(()), privileges::become_user)
+    /// How the interface is, if one is configured.
+    pub(crate) fn interface_condition(&self) -> Option<Condition> {
+        let present = self.interface.as_ref().map(Interface::condition);
+        present.or(self.lost.as_ref()).cloned()
     }
 
     /// Stamps captured packets with dates from now on, or with network time if there are none.
@@ -192,12 +212,7 @@ impl Net {
                 Err(e) if matches!(e.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
                     break;
                 }
-                Err(error) => {
-                    tracing::error!(
-                        "the network interface is gone ({error}); restart to make it anew"
-                    );
-                    self.interface = None;
-                }
+                Err(_) => self.lost = self.interface.take().map(Interface::into_deleted),
             }
         }
         for _ in 0..POLL_BUDGET {

@@ -76,19 +76,41 @@ fn a_restart_adds_to_the_capture_in_network_time() {
         net.close();
     }
     let bytes = std::fs::read(&file).unwrap();
-    let mut reader = PcapNgReader::new(&bytes[..]).unwrap();
+    let data = b"data".to_vec();
+    assert_eq!(
+        packets_in(&bytes),
+        [(1225, data.clone()), (400_000_000_000, data)]
+    );
+
+    // Wherever a full disk cut it, the next start keeps the whole packets and adds its own.
+    for len in 1..bytes.len() {
+        std::fs::write(&file, &bytes[..len]).unwrap();
+        let mut net = Net::open(1, FRAME, None, None, Some(&config)).unwrap();
+        net.deliver(None, 2, 1, b"\x02more");
+        net.close();
+        let kept = usize::from(len >= bytes.len() / 2);
+        let found = packets_in(&std::fs::read(&file).unwrap());
+        assert_eq!(
+            (found.len(), &found[kept].1[..]),
+            (kept + 1, &b"more"[..]),
+            "{len}"
+        );
+    }
+    for other in [b"notes".to_vec(), [&bytes[..], &[0; 100_000]].concat()] {
+        std::fs::write(&file, &other).unwrap();
+        assert!(Net::open(1, FRAME, None, None, Some(&config)).is_err());
+        assert!(std::fs::read(&file).unwrap() == other);
+    }
+}
+
+/// The time in milliseconds and the bytes of each.
+fn packets_in(bytes: &[u8]) -> Vec<(u128, Vec<u8>)> {
+    let mut reader = PcapNgReader::new(bytes).unwrap();
     let mut packets = Vec::new();
     while let Some(block) = reader.next_block() {
         if let (Block::EnhancedPacket(packet), _) = block.unwrap() {
             packets.push((packet.timestamp.as_millis(), packet.data.to_vec()));
         }
     }
-    let data = b"data".to_vec();
-    assert_eq!(packets, [(1225, data.clone()), (400_000_000_000, data)]);
-
-    for other in [&bytes[..bytes.len() - 6], b"notes"] {
-        std::fs::write(&file, other).unwrap();
-        assert!(Net::open(1, FRAME, None, None, Some(&config)).is_err());
-        assert_eq!(std::fs::read(&file).unwrap(), other);
-    }
+    packets
 }

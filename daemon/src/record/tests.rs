@@ -126,3 +126,26 @@ fn the_recorder_stops_at_its_cap_and_numbers_the_next_recording() {
         5000
     );
 }
+
+#[test]
+fn gaps_are_recorded_where_no_new_file_can_be_made() {
+    let folder = tempdir().unwrap();
+    let base = folder.path().join("x");
+    let mut writer = Writer::create(&base, &description(), false).unwrap();
+    // Unlike a folder's mode, this holds for root too.
+    fs::create_dir(
+        folder
+            .path()
+            .join(format!("x.sigmf-meta.{}.tmp", std::process::id())),
+    )
+    .unwrap();
+    for n in 0..60 {
+        writer.annotate(Annotation::new(20_000 * n + 10, 20, "data"));
+        writer
+            .write(20_000 * n, &numbered(20_000 * n, 100))
+            .unwrap();
+    }
+    assert_eq!(writer.finish().unwrap(), 0);
+    assert_eq!(play(&base, 0), (6000, 59));
+    assert_eq!(metadata(&base)["annotations"].as_array().unwrap().len(), 60);
+}

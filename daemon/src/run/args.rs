@@ -17,7 +17,7 @@ pub(super) struct Args {
     /// The node's configuration.
     #[arg(short, long, value_name = "NODE.toml", value_hint = clap::ValueHint::FilePath)]
     pub(super) config: PathBuf,
-    /// Check the configuration and its key file, and stop. The radio is not touched.
+    /// Refuse what the start would refuse, and stop. Nothing is made, and the radio is not touched.
     #[arg(long)]
     pub(super) check: bool,
     /// Stop after this long by the radio's clock, such as 30s.

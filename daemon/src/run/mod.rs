@@ -3,17 +3,21 @@
 //! The main thread runs the radio and the engine, and waits for nothing else. The log, the status
 //! socket, the metrics and the signals each have a thread, behind bounded queues.
 
+mod account;
 mod args;
+mod check;
 mod flags;
 mod log;
 mod node;
 mod observe;
+mod privileges;
 mod process;
 mod radio;
 mod reporter;
 mod start;
 mod supervisor;
 mod tally;
+mod warden;
 
 use std::process::ExitCode;
 
@@ -24,7 +28,6 @@ use crate::config::{FileError, LogFormat, NodeConfig};
 use args::Args;
 pub use flags::parse_command_line;
 use log::Log;
-use process::print;
 
 /// `EX_CONFIG` of sysexits.h. It tells a service manager that trying again is of no use.
 const WRONG_CONFIG: u8 = 78;
@@ -36,6 +39,9 @@ pub fn command() -> clap::Command {
 
 /// Runs the daemon as its command line says.
 pub fn main() -> ExitCode {
+    if warden::is_this_process() {
+        return warden::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    }
     let args: Args = parse_command_line();
     let config = NodeConfig::load(&args.config);
     let in_file = config
@@ -47,7 +53,7 @@ pub fn main() -> ExitCode {
     let outcome = config
         .map_err(anyhow::Error::from)
         .and_then(|config| match args.check {
-            true => check(&config),
+            true => check::run(&config),
             false => start::run(config, &args, &mut log),
         });
     let Err(error) = outcome else {
@@ -62,17 +68,4 @@ pub fn main() -> ExitCode {
         true => ExitCode::from(WRONG_CONFIG),
         false => ExitCode::FAILURE,
     }
-}
-
-fn check(config: &NodeConfig) -> anyhow::Result<()> {
-    start::keyring(config)?;
-    let role = match config.own.listen_only {
-        true => "only listens".into(),
-        false => format!("demand {}", config.own.demand),
-    };
-    let (path, radio) = (config.document.path().display(), config.radio.name());
-    print(&message(&format!(
-        "{path}: ok (node {}, {radio} radio, {role})",
-        config.id
-    )))
 }

@@ -28,6 +28,12 @@ const REPORT_INTERVAL: Duration = Duration::from_millis(5);
 /// A goodbye takes two frames once it is on its way; this many, and it is given up.
 const GOODBYE_FRAMES: f64 = 8.0;
 
+/// The most samples that are received at a time.
+pub(super) fn block_len(config: &NodeConfig) -> usize {
+    let block = (config.network.sample_rate * BLOCK_S) as usize;
+    block.next_power_of_two().max(MIN_BLOCK)
+}
+
 /// Everything around the engine.
 pub(super) struct Surroundings {
     pub(super) radio: Box<dyn Radio>,
@@ -68,8 +74,7 @@ impl<'a> Node<'a> {
         seed: u64,
         around: &'a mut Surroundings,
     ) -> anyhow::Result<Option<Self>> {
-        let block = ((config.network.sample_rate * BLOCK_S) as usize).next_power_of_two();
-        let mut buffer = vec![Sample::ZERO; block.max(MIN_BLOCK)];
+        let mut buffer = vec![Sample::ZERO; block_len(config)];
         let mut settings = config.engine();
         let (start, len) = loop {
             match around.radio.receive(&mut buffer)? {

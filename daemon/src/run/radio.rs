@@ -1,5 +1,7 @@
 //! Opens the radio that a configuration names.
 
+use std::path::PathBuf;
+
 use crate::config::{NodeConfig, RadioConfig};
 use crate::radio::loopback::{Loopback, Pace};
 use crate::radio::recording::RecordingRadio;
@@ -14,6 +16,8 @@ pub(super) struct OpenRadio {
     pub(super) patient: bool,
     /// For the protocol's random choices, where a run is to repeat.
     pub(super) seed: Option<u64>,
+    /// A file that it removes when it closes, if it still may.
+    pub(super) file: Option<PathBuf>,
 }
 
 pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
@@ -22,6 +26,7 @@ pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
         RadioConfig::Soapy(settings) => OpenRadio {
             radio: soapy::open(settings, network)?,
             kind: RadioKind::Soapy,
+            file: None,
             patient: false,
             seed: None,
         },
@@ -36,6 +41,7 @@ pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
             }
             OpenRadio {
                 seed: lock_step.then(|| radio.seed()),
+                file: Some(radio.path().into()),
                 radio: Box::new(radio),
                 kind: RadioKind::Loopback,
                 patient: lock_step,
@@ -44,12 +50,14 @@ pub(super) fn open(config: &NodeConfig) -> anyhow::Result<OpenRadio> {
         RadioConfig::Zmq(settings) => OpenRadio {
             radio: zmq::open(settings, network)?,
             kind: RadioKind::Zmq,
+            file: (settings.tx.as_ref()).and_then(|tx| Some(tx.path()?.into())),
             patient: true,
             seed: None,
         },
         RadioConfig::Recording(settings) => OpenRadio {
             radio: Box::new(RecordingRadio::open(settings, network)?),
             kind: RadioKind::Recording,
+            file: None,
             patient: !settings.paced,
             seed: Some(0),
         },

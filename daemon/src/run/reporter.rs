@@ -12,7 +12,7 @@ use nix::time::{ClockId, clock_gettime};
 use super::tally;
 use crate::config::{Demand, NodeConfig, Traffic};
 use crate::engine::{Engine, Snapshot};
-use crate::net::Net;
+use crate::net::{Condition, Net};
 use crate::radio::Radio;
 use crate::status::{Counters, Evidence, Neighbor, RadioKind, Report, TimePair, diagnose};
 
@@ -126,7 +126,7 @@ impl Reporter {
             counters: tally::of_radio(radio.counters()),
             ..self.base.clone()
         };
-        self.finish(report, radio)
+        self.finish(report, radio, None)
     }
 
     pub(super) fn report(&self, engine: &Engine, radio: &dyn Radio, net: &Net) -> Report {
@@ -152,10 +152,15 @@ impl Reporter {
             counters: tally::of_node(engine, radio.counters(), net),
             ..self.base.clone()
         };
-        self.finish(report, radio)
+        self.finish(report, radio, net.interface_condition())
     }
 
-    fn finish(&self, mut report: Report, radio: &dyn Radio) -> Report {
+    fn finish(
+        &self,
+        mut report: Report,
+        radio: &dyn Radio,
+        interface: Option<Condition>,
+    ) -> Report {
         report.lead_s = f64::from(radio.capabilities().lead) / report.sample_rate;
         report.streams = radio.gauges();
         report.counters.log_lines_dropped = self.log_dropped.load(Ordering::Relaxed);
@@ -165,6 +170,7 @@ impl Reporter {
             dead_input: self.seconds_since(self.last_signal) > self.window_s(),
             settled_frames: self.seconds_since(self.found_company) / report.frame_s,
             has_source: self.has_source,
+            interface,
         };
         diagnose(&mut report, &evidence);
         report

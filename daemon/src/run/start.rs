@@ -10,15 +10,17 @@ use tracing::{info, warn};
 use super::args::Args;
 use super::log::Log;
 use super::node::{Node, Surroundings};
+use super::privileges::Privileges;
 use super::process::{print, spawn};
 use super::radio;
 use super::radio::OpenRadio;
 use super::reporter::Reporter;
 use super::supervisor::{Signals, Supervisor};
+use super::warden::Warden;
 use crate::config::{FileError, NodeConfig};
 use crate::metrics;
-use crate::net::Net;
-use crate::record::{Description, Recorder};
+use crate::net::{Net, is_disk_full};
+use crate::record::{Description, RecordError, Recorder};
 use crate::status::server::serve;
 use crate::status::{self, Remote, SocketFiles};
 use crate::time::Timekeeper;
@@ -26,6 +28,7 @@ use crate::time::Timekeeper;
 pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Result<()> {
     let signals = Signals::catch().context("cannot catch signals")?;
     let keyring = keyring(&config)?;
+    let mut privileges = Privileges::plan(&config)?;
     let own = &config.own;
     let (interface, udp, capture) = (&own.interface, &own.udp, &own.capture);
     let frame = config.network.frame.0;
@@ -39,14 +42,22 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
     // Only now may threads start: earlier ones would have kept CAP_NET_ADMIN.
     log.start_writing()?;
     let (remote, requests) = Remote::new();
-    let _socket = serve_status(&config, &remote)?;
+    let socket = serve_status(&config, &remote)?;
     serve_metrics(&config, &remote)?;
     let level = args.log_level.is_none().then(|| log.level());
-    let supervisor = Supervisor::start(signals, &config, remote, level)?;
-    let radio = radio::open(&config)?;
+    let warden = Warden::default();
+    let supervisor = Supervisor::start(signals, &config, remote, level, warden.clone())?;
+    let radio = privileges.open_radio(&config, || radio::open(&config))?;
     let recorder = start_recorder(&config, &radio)?;
     let timekeeper = Timekeeper::new(&own.time, &config.network);
-    net.drop_privileges()?;
+    if privileges.will_drop() {
+        let sockets = socket.iter().flat_map(SocketFiles::paths);
+        let files: Vec<_> = sockets.chain(&radio.file).cloned().collect();
+        if let Err(error) = warden.start(config.document.path(), &files) {
+            warn!("only a configuration that the daemon's user may read can be reloaded: {error}");
+        }
+    }
+    privileges.give_up()?;
 
     supervisor.announce_ready();
     let reporter = Reporter::new(&config, radio.kind, log.dropped());
@@ -65,6 +76,7 @@ pub(super) fn run(config: NodeConfig, args: &Args, log: &mut Log) -> anyhow::Res
     let outcome = Node::start(&config, keyring, seed, &mut surroundings)
         .and_then(|node| node.map(|node| node.run(args.duration)).transpose());
     surroundings.close();
+    warden.finish();
     let last_report = outcome?;
     info!("stopped");
     match last_report.filter(|_| args.json) {
@@ -108,12 +120,24 @@ fn serve_status(config: &NodeConfig, node: &Remote) -> anyhow::Result<Option<Soc
     Ok(Some(files))
 }
 
+pub(super) fn bind_metrics(config: &NodeConfig) -> anyhow::Result<Option<TcpListener>> {
+    let bind = |address| {
+        TcpListener::bind(address).map_err(|e| {
+            anyhow::anyhow!("cannot listen at {address}: {e}; change `metrics.listen`")
+        })
+    };
+    (config
+        .own
+        .metrics
+        .as_ref()
+        .map(|metrics| bind(metrics.listen)))
+    .transpose()
+}
+
 fn serve_metrics(config: &NodeConfig, node: &Remote) -> anyhow::Result<()> {
-    let Some(address) = config.own.metrics.as_ref().map(|metrics| metrics.listen) else {
+    let Some(listener) = bind_metrics(config)? else {
         return Ok(());
     };
-    let listener = TcpListener::bind(address)
-        .map_err(|e| anyhow::anyhow!("cannot listen at {address}: {e}; change `metrics.listen`"))?;
     listener.set_nonblocking(true)?;
     info!(address = %listener.local_addr()?, "serving metrics");
     let node = node.clone();
@@ -131,9 +155,15 @@ fn start_recorder(config: &NodeConfig, radio: &OpenRadio) -> anyhow::Result<Opti
     let title = format!("What node {} received", config.id);
     let mut description = Description::new(&config.network, config.id, &title);
     description.time = (!radio.patient).then(SystemTime::now);
-    Ok(Some(Recorder::start(
-        settings,
-        &description,
-        radio.patient,
-    )?))
+    match Recorder::start(settings, &description, radio.patient) {
+        // The last recording may have filled the disk, which must not keep the node off the air.
+        Err(RecordError::Io { path, cause }) if is_disk_full(&cause) => {
+            warn!(
+                "running without a recording: cannot write {}: {cause}",
+                path.display()
+            );
+            Ok(None)
+        }
+        recorder => Ok(Some(recorder?)),
+    }
 }

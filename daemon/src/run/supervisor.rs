@@ -11,6 +11,7 @@ use signal_hook::flag;
 use tracing::{error, info, warn};
 
 use super::log::LevelControl;
+use super::warden::Warden;
 use crate::config::NodeConfig;
 use crate::status::Remote;
 
@@ -56,6 +57,7 @@ impl Supervisor {
         config: &NodeConfig,
         node: Remote,
         level: Option<LevelControl>,
+        warden: Warden,
     ) -> io::Result<Self> {
         let heartbeat = Arc::new(AtomicBool::new(false));
         let (running, alive) = (config.clone(), Arc::clone(&heartbeat));
@@ -78,7 +80,7 @@ impl Supervisor {
                     notify(NotifyState::Watchdog);
                 }
                 if signals.reload.swap(false, Ordering::Relaxed)
-                    && let Err(reason) = reload(&running, &node, level.as_ref())
+                    && let Err(reason) = reload(&running, &node, level.as_ref(), &warden)
                 {
                     error!("keeping the old configuration: {reason}");
                 }
@@ -111,8 +113,16 @@ fn notify(state: NotifyState) {
     }
 }
 
-fn reload(running: &NodeConfig, node: &Remote, level: Option<&LevelControl>) -> Result<(), String> {
-    let new = NodeConfig::load(running.document.path()).map_err(|error| error.to_string())?;
+fn reload(
+    running: &NodeConfig,
+    node: &Remote,
+    level: Option<&LevelControl>,
+    warden: &Warden,
+) -> Result<(), String> {
+    let new = warden
+        .read(running.document.path())
+        .and_then(NodeConfig::parse)
+        .map_err(|error| error.to_string())?;
     node.ask(Some(new.own.demand))?;
     info!(demand = %new.own.demand, "reloaded the configuration");
     let mut changed = running.document.changed_keys(&new.document);

@@ -1,6 +1,7 @@
 //! Finds the first stage between the antenna and the host that is failing, and the likely cure.
 
 use super::{Counters, Health, LinkState, NodeState, RadioKind, Report, Stage};
+use crate::net::Condition;
 
 /// How long without samples counts as a stall.
 const STALL_S: f64 = 1.0;
@@ -71,6 +72,8 @@ pub(crate) struct Evidence {
     pub(crate) settled_frames: f64,
     /// Whether anything could hand the node packets.
     pub(crate) has_source: bool,
+    /// How the node's interface is, if it has one.
+    pub(crate) interface: Option<Condition>,
 }
 
 enum Finding {
@@ -93,7 +96,13 @@ pub(crate) fn diagnose(report: &mut Report, evidence: &Evidence) {
         ("packets", packets(report, evidence)),
     ];
     let settled = evidence.settled_frames >= SETTLING_FRAMES;
-    for (name, finding) in findings {
+    // The interface is the last stage, but no fault of it is a symptom, so it is judged first.
+    let interface = evidence.interface.clone().map(|condition| match condition {
+        Ok(detail) => ("interface", Fine(Health::Ok, detail)),
+        Err((detail, cure)) => ("interface", Fault(detail, cure)),
+    });
+    let judged_early = usize::from(interface.is_some());
+    for (name, finding) in interface.into_iter().chain(findings) {
         // What follows a failure is its symptom, and its cure would mislead.
         let first = report.failing_stage.is_none();
         let (health, detail, cure) = match finding {
@@ -112,6 +121,7 @@ pub(crate) fn diagnose(report: &mut Report, evidence: &Evidence) {
             cure: cure.map(String::from),
         });
     }
+    report.stages.rotate_left(judged_early);
 }
 
 fn samples(report: &Report, evidence: &Evidence) -> Finding {

@@ -4,7 +4,7 @@ use std::env;
 use std::fs::{self, DirBuilder, Permissions};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, PermissionsExt, symlink};
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
 use lampyr_mac::NodeId;
@@ -63,6 +63,29 @@ impl SocketFiles {
         Ok((Self([path].into_iter().chain(link).collect()), listener))
     }
 
+    /// Refuses a path that cannot be listened at, and changes nothing.
+    pub(crate) fn check(path: &Path) -> io::Result<()> {
+        if SocketAddr::from_pathname(path).is_err() {
+            return Err(io::Error::other(
+                "a socket's path may have at most 107 bytes",
+            ));
+        }
+        match fs::symlink_metadata(path) {
+            Ok(meta) if !meta.file_type().is_socket() => {
+                Err(io::Error::other("a file of that name is in the way"))
+            }
+            Ok(_) if UnixStream::connect(path).is_ok() => {
+                Err(io::Error::other("another daemon is listening there"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The socket, and any link to it.
+    pub(crate) fn paths(&self) -> &[PathBuf] {
+        &self.0
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.0[0]
     }
@@ -71,7 +94,7 @@ impl SocketFiles {
 impl Drop for SocketFiles {
     fn drop(&mut self) {
         for path in &self.0 {
-            // After a change of user this may fail; the next daemon clears up.
+            // After a change of user this may fail; the warden or the next daemon clears up.
             let _ = fs::remove_file(path);
         }
     }
@@ -97,13 +120,8 @@ fn own_folder() -> io::Result<PathBuf> {
 }
 
 fn bind(path: &Path) -> io::Result<UnixListener> {
-    if let Ok(meta) = fs::symlink_metadata(path) {
-        if !meta.file_type().is_socket() {
-            return Err(io::Error::other("a file of that name is in the way"));
-        }
-        if UnixStream::connect(path).is_ok() {
-            return Err(io::Error::other("another daemon is listening there"));
-        }
+    SocketFiles::check(path)?;
+    if fs::symlink_metadata(path).is_ok() {
         fs::remove_file(path)?;
     }
     // Others must have no moment in which to connect.

@@ -4,6 +4,7 @@ mod air;
 mod commands;
 mod control;
 mod date;
+mod host;
 mod network;
 mod process;
 mod soak;

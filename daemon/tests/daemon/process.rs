@@ -141,14 +141,19 @@ impl Daemon {
         assert!(status.success(), "{status}: {}", self.log());
     }
 
+    /// What the kernel says of the process under this name.
+    pub(crate) fn kernel_status(&self, name: &str) -> String {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let mut values = status
+            .lines()
+            .filter_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+        values.next().unwrap().trim().into()
+    }
+
     /// The most memory that it has held, in kilobytes.
     pub(crate) fn peak_kb(&self) -> u64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
-        let line = status.lines().find(|line| line.starts_with("VmHWM:"));
-        line.unwrap()
-            .split_whitespace()
-            .nth(1)
-            .unwrap()
+        self.kernel_status("VmHWM")
+            .trim_end_matches(" kB")
             .parse()
             .unwrap()
     }

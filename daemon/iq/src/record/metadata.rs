@@ -2,6 +2,7 @@
 //!
 //! Annotations come last, so adding some rewrites only the closing brackets. Captures are written
 //! over blank space reserved for them; when that runs out, a copy with more space replaces the file.
+//! Where no copy can be made, as by a daemon that has given up root, the annotations are moved.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -93,6 +94,24 @@ impl MetadataFile {
     }
 
     fn widen(&mut self, extra: u64) -> io::Result<()> {
+        self.replace_widened(extra)
+            .or_else(|_| self.move_annotations(extra))?;
+        self.blank.end += extra;
+        self.close += extra;
+        Ok(())
+    }
+
+    /// The file is not valid during the one write that moves them.
+    fn move_annotations(&self, extra: u64) -> io::Result<()> {
+        let (start, end) = (self.blank.end, self.close + CLOSE.len() as u64);
+        let mut moved = vec![b' '; (extra + end - start) as usize];
+        let (blanks, text) = moved.split_at_mut(extra as usize);
+        self.file.read_exact_at(text, start)?;
+        self.file.write_all_at(blanks, end)?;
+        self.file.write_all_at(&moved, start)
+    }
+
+    fn replace_widened(&mut self, extra: u64) -> io::Result<()> {
         let mut name = self.path.clone().into_os_string();
         name.push(format!(".{}.tmp", std::process::id()));
         let mut wider = File::create_new(&name)?;
@@ -104,8 +123,6 @@ impl MetadataFile {
         }
         replaced?;
         self.file = wider;
-        self.blank.end += extra;
-        self.close += extra;
         Ok(())
     }
 

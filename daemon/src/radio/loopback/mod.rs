@@ -11,6 +11,7 @@ mod station;
 #[cfg(test)]
 mod tests;
 
+use std::path::Path;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -50,6 +51,11 @@ impl Loopback {
             expected: 0,
             counters: RadioCounters::default(),
         })
+    }
+
+    /// The file that holds its bursts.
+    pub(crate) fn path(&self) -> &Path {
+        self.port.path()
     }
 
     /// A seed that repeats from run to run, but differs between nodes and between restarts.

@@ -1,6 +1,7 @@
 //! A radio's place on the air: samples in and bursts out, on its own clock.
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -71,6 +72,22 @@ impl Port {
         };
         port.promise().map_err(|error| port.station.fault(error))?;
         Ok(port)
+    }
+
+    /// Refuses a node that the others on the air would not take, without joining them.
+    pub(crate) fn check(
+        config: &LoopbackConfig,
+        id: NodeId,
+        sample_rate: f64,
+    ) -> Result<(), RadioError> {
+        let mut header = Header::default();
+        (header.id, header.sample_rate) = (id.into(), sample_rate);
+        Station::check(config, header).map_err(|error| fault(&config.dir, error))
+    }
+
+    /// The file that holds its bursts.
+    pub(super) fn path(&self) -> &Path {
+        self.station.own.path()
     }
 
     /// How far ahead of the last sample read a burst should be written, in samples.

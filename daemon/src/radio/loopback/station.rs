@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
 use lampyr_dsp::channel::TrueTime;
@@ -21,6 +22,8 @@ const SCAN_NANOS: i64 = 10_000_000;
 #[derive(Debug)]
 pub(super) struct Station {
     dir: PathBuf,
+    /// The folder, held open so that a daemon which has given up root still reaches it.
+    folder: File,
     pub(super) own: Writer,
     /// By file name, which starts with the id: a fixed order keeps sums of floats repeatable.
     pub(super) peers: BTreeMap<OsString, Reader>,
@@ -56,6 +59,7 @@ impl Station {
         }
         let mut station = Self {
             dir: config.dir.clone(),
+            folder: File::open(&config.dir)?,
             own: Writer::create(config.dir.join(name), header)?,
             peers: BTreeMap::new(),
             quorum: config.nodes,
@@ -74,6 +78,19 @@ impl Station {
         station.own.header.power_on = now.max(config.start.0.as_nanos() as i64);
         station.own.header.position = now;
         Ok(station)
+    }
+
+    /// Refuses a station that could not join those that are there, and changes nothing.
+    pub(super) fn check(config: &LoopbackConfig, mut header: Header) -> io::Result<()> {
+        header.lock_step = (config.pace == Pace::LockStep).into();
+        for path in station_files(&config.dir).unwrap_or_default() {
+            if let Some(mut peer) = Reader::open(&path)?
+                && peer.is_alive()?
+            {
+                check_compatible(&header, &peer.header)?;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn is_lock_step(&self) -> bool {
@@ -138,8 +155,13 @@ impl Station {
     }
 
     fn scan(&mut self) -> io::Result<()> {
-        let mut paths = station_files(&self.dir)?;
-        paths.retain(|path| path != self.own.path());
+        let mut paths = station_files(&self.dir).or_else(|error| match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                station_files(format!("/proc/self/fd/{}", self.folder.as_raw_fd()).as_ref())
+            }
+            _ => Err(error),
+        })?;
+        paths.retain(|path| path.file_name() != self.own.path().file_name());
         self.peers.retain(|name, peer| {
             paths.iter().any(|path| path.file_name() == Some(name))
                 || peer.is_alive().unwrap_or(false)

@@ -1,7 +1,7 @@
 //! The `[radio.zmq]` table.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lampyr_node::config::Interval;
@@ -57,6 +57,16 @@ impl ZmqConfig {
             Endpoint::Ipc(path) => Some(path),
             Endpoint::Tcp { .. } => None,
         })
+    }
+}
+
+impl Endpoint {
+    /// Its socket's file, if it has one.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Ipc(path) => Some(path),
+            Self::Tcp { .. } => None,
+        }
     }
 }
 
