@@ -139,7 +139,8 @@ fn a_frequency_that_wrapped_in_32_bits_is_restored() {
 #[test]
 fn eight_bits_in_wider_words_are_recognised() {
     let folder = Folder::new();
-    let widenings: [(&str, &str, fn(u8) -> Vec<u8>); 4] = [
+    type Widen = fn(u8) -> Vec<u8>;
+    let widenings: [(&str, &str, Widen); 4] = [
         ("ci8", "cs16", |byte| vec![0, byte]),
         ("ci8", "cs16", |byte| vec![byte, byte]),
         ("cu8", "cu16", |byte| vec![0, byte]),
