@@ -191,7 +191,7 @@ impl Timekeeper {
 
     /// The protocol's state, once all that was known of another clock has been dropped.
     fn status(&mut self, engine: &Engine) -> Status {
-        let timebase = Some(0);
+        let timebase = engine.mac().timebase();
         if std::mem::replace(&mut self.timebase, timebase) != timebase {
             self.forget_sources();
         }

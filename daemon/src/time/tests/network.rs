@@ -209,7 +209,7 @@ fn two_sources_that_disagree_are_named_and_stop_the_feed() {
     let relation = node.keeper.relation().unwrap();
     node.keeper.saw_event(&Event::ClockAdopted(2));
     assert_eq!(node.date(), None);
-    let timebase = 0u64;
+    let timebase = node.engine.mac().timebase().unwrap();
     for (named, is_taken) in [(!timebase, false), (timebase, true)] {
         (node.keeper).hear(&node.engine, &encode(named, [relation].iter()));
         assert_eq!(node.date().is_some(), is_taken);
