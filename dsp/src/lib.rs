@@ -4,10 +4,13 @@
 
 pub mod channel;
 pub mod detector;
+mod excise;
 pub mod fft;
 pub mod modem;
 pub mod pulse;
 pub mod resample;
+mod simd;
+pub mod survey;
 
 /// One complex baseband sample.
 pub type Sample = num_complex::Complex32;

@@ -1,8 +1,8 @@
-//! What a receiver adds to the signal: noise, interference, DC and quantisation.
+//! What a receiver adds to the signal: noise, DC and quantisation.
 
-use super::TrueTime;
-use super::simd::vectorised;
+use super::Faults;
 use crate::Sample;
+use crate::simd::Kernels;
 
 /// A radio's analogue side. Amplitudes are in the units of the rendered samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +16,8 @@ pub struct FrontEnd {
     pub dc: Sample,
     /// The converter, if it is not ideal.
     pub converter: Option<Converter>,
+    /// What it does to the signals that it sends and receives.
+    pub faults: Faults,
 }
 
 impl FrontEnd {
@@ -26,6 +28,7 @@ impl FrontEnd {
             noise_power: 1.0,
             dc: Sample::ZERO,
             converter: None,
+            faults: Faults::default(),
         }
     }
 }
@@ -54,8 +57,11 @@ impl Converter {
     }
 }
 
-vectorised! {
-    fn quantise(samples: &mut [Sample], step: f32, levels: f32) = round_and_clip
+fn quantise(samples: &mut [Sample], step: f32, levels: f32) {
+    Kernels::detect().run(
+        #[inline(always)]
+        || round_and_clip(samples, step, levels),
+    );
 }
 
 #[inline(always)]
@@ -64,34 +70,5 @@ fn round_and_clip(samples: &mut [Sample], step: f32, levels: f32) {
     let convert = |x: f32| (x * scale).round_ties_even().clamp(-levels, levels - 1.0) * step;
     for sample in samples {
         *sample = Sample::new(convert(sample.re), convert(sample.im));
-    }
-}
-
-/// Interference at one receiver, for a time.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Jammer {
-    pub(super) from: TrueTime,
-    pub(super) until: TrueTime,
-    pub(super) amplitude: f64,
-    pub(super) tone_hz: Option<f64>,
-}
-
-impl Jammer {
-    /// White noise, `power_db` above a power of 1.
-    pub fn noise(from: TrueTime, until: TrueTime, power_db: f64) -> Self {
-        Self {
-            from,
-            until,
-            amplitude: 10f64.powf(power_db / 20.0),
-            tone_hz: None,
-        }
-    }
-
-    /// A carrier `offset_hz` from the receiver's own, `power_db` above a power of 1.
-    pub fn tone(from: TrueTime, until: TrueTime, power_db: f64, offset_hz: f64) -> Self {
-        Self {
-            tone_hz: Some(offset_hz),
-            ..Self::noise(from, until, power_db)
-        }
     }
 }

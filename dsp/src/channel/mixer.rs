@@ -7,7 +7,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::noise::{add_noise, hash};
-use super::resample::{REACH, RUN, Reading, add_resampled, narrow};
+use super::resample::{REACH, RUN, Reading, add_resampled};
 use super::{Emission, FrontEnd, Jammer, Oscillator, Propagation, TrueTime};
 use crate::Sample;
 
@@ -75,7 +75,9 @@ impl Mixer {
     }
 
     /// What this radio radiates when it sends `samples` from index `start` of its own clock.
-    pub fn emit(&mut self, start: i64, samples: Vec<Sample>) -> Emission {
+    pub fn emit(&mut self, start: i64, mut samples: Vec<Sample>) -> Emission {
+        let (rate, key) = (self.oscillator.sample_rate(), self.synthesiser());
+        self.front_end.faults.send(&mut samples, start, rate, key);
         let sampling = self.sampling(start, samples.len());
         Emission {
             start: sampling.start,
@@ -93,6 +95,18 @@ impl Mixer {
         if (draw as f64) < propagation.burst_loss * 2f64.powi(64) {
             return false;
         }
+        let faded = propagation
+            .fading
+            .as_ref()
+            .map(|(fading, cycles, doppler_hz)| {
+                let rate = emission.sample_rate;
+                let samples = fading.apply(&emission.samples, rate, *cycles, doppler_hz / rate);
+                Arc::new(Emission {
+                    samples,
+                    ..**emission
+                })
+            });
+        let emission = faded.as_ref().unwrap_or(emission);
         let carrier = -TAU * self.front_end.frequency_hz * propagation.paths[0].0;
         let slowed = 1.0 / (1.0 + propagation.stretch);
         let doppler_hz = -self.front_end.frequency_hz * propagation.stretch * slowed;
@@ -132,6 +146,11 @@ impl Mixer {
         }
     }
 
+    /// The key of its phase noise.
+    fn synthesiser(&self) -> u64 {
+        hash(self.seed.rotate_left(32), u64::MAX)
+    }
+
     fn sampling(&mut self, first: i64, len: usize) -> Sampling {
         let nominal = self.oscillator.sample_rate();
         let start = self.oscillator.time_of(first, 0.0);
@@ -156,13 +175,20 @@ impl Mixer {
     fn render_chunk(&mut self, first: i64) {
         let sampling = self.sampling(first, CHUNK);
         let key = hash(self.seed, first as u64);
-        self.chunk.as_flattened_mut().fill(self.front_end.dc);
+        self.chunk.as_flattened_mut().fill(Sample::ZERO);
         if self.front_end.noise_power > 0.0 {
             let rms = self.front_end.noise_power.sqrt() as f32;
             add_noise(self.chunk.as_flattened_mut(), key, 0, rms);
         }
         self.add_rays(&sampling);
         self.add_jammers(&sampling, first, key);
+        let (rate, key) = (self.oscillator.sample_rate(), self.synthesiser());
+        let (samples, FrontEnd { faults, dc, .. }) =
+            (self.chunk.as_flattened_mut(), self.front_end);
+        faults.receive(samples, first, rate, key);
+        if dc != Sample::ZERO {
+            samples.iter_mut().for_each(|sample| *sample += dc);
+        }
         if let Some(converter) = self.front_end.converter {
             converter.quantise(self.chunk.as_flattened_mut());
         }
@@ -202,24 +228,8 @@ impl Mixer {
             else {
                 continue;
             };
-            if let Some(tone_hz) = jammer.tone_hz {
-                let cfo = tone_hz / self.oscillator.sample_rate();
-                let cycles = (cfo * (first + from as i64) as f64).fract();
-                let advance = Complex64::cis(TAU * cfo);
-                let mut tone = Complex64::from_polar(jammer.amplitude, TAU * cycles);
-                for sample in jammed {
-                    *sample += narrow(tone);
-                    tone *= advance;
-                }
-            } else {
-                let identity = hash(jammer.from.to_parts().0 as u64, jammer.amplitude.to_bits());
-                add_noise(
-                    jammed,
-                    hash(key, identity),
-                    from as u32,
-                    jammer.amplitude as f32,
-                );
-            }
+            let rate = self.oscillator.sample_rate();
+            jammer.add(jammed, (first, from), sampling.start, rate, key);
         }
     }
 }

@@ -20,18 +20,23 @@
 //! assert!(heard[1250].norm() > 25.0 && heard[500].norm() < 5.0);
 //! ```
 
+mod fading;
+mod faults;
 mod front_end;
+mod jammer;
 mod mixer;
 mod noise;
 mod oscillator;
 mod propagation;
 mod resample;
-mod simd;
 #[cfg(test)]
 mod tests;
 mod time;
 
-pub use front_end::{Converter, FrontEnd, Jammer};
+pub use fading::{Fading, Profile};
+pub use faults::Faults;
+pub use front_end::{Converter, FrontEnd};
+pub use jammer::Jammer;
 pub use mixer::Mixer;
 pub use oscillator::{Oscillator, OscillatorSpec};
 pub use propagation::{Emission, Propagation, SPEED_OF_LIGHT};

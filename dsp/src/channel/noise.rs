@@ -2,8 +2,8 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, LN_2, PI};
 
-use super::simd::vectorised;
 use crate::Sample;
+use crate::simd::Kernels;
 
 /// A well-mixed function of two numbers (the SplitMix64 finaliser).
 pub(super) fn hash(seed: u64, value: u64) -> u64 {
@@ -15,9 +15,17 @@ pub(super) fn hash(seed: u64, value: u64) -> u64 {
     mix(mix(seed ^ 0x9e37_79b9_7f4a_7c15).wrapping_add(value))
 }
 
-vectorised! {
-    /// Adds values `first..` of the noise sequence `key`, at an RMS amplitude of `rms`.
-    pub(super) fn add_noise(out: &mut [Sample], key: u64, first: u32, rms: f32) = box_muller
+/// A number from 0 to 1 that follows from two others.
+pub(super) fn uniform(seed: u64, value: u64) -> f64 {
+    (hash(seed, value) >> 11) as f64 / (1_u64 << 53) as f64
+}
+
+/// Adds values `first..` of the noise sequence `key`, at an RMS amplitude of `rms`.
+pub(super) fn add_noise(out: &mut [Sample], key: u64, first: u32, rms: f32) {
+    Kernels::detect().run(
+        #[inline(always)]
+        || box_muller(out, key, first, rms),
+    );
 }
 
 #[inline(always)]

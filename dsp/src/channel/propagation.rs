@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::TrueTime;
+use super::{Fading, TrueTime};
 use crate::Sample;
 
 /// Metres a second.
@@ -40,6 +40,8 @@ pub struct Propagation {
     pub(super) burst_loss: f64,
     /// The seconds by which every delay grows in a second.
     pub(super) stretch: f64,
+    /// With the Doppler cycles at the start of each burst, and those in a second.
+    pub(super) fading: Option<(Fading, f64, f64)>,
 }
 
 impl Propagation {
@@ -50,6 +52,7 @@ impl Propagation {
             paths: vec![(distance_m / SPEED_OF_LIGHT, gain)],
             burst_loss: 0.0,
             stretch: 0.0,
+            fading: None,
         }
     }
 
@@ -73,6 +76,14 @@ impl Propagation {
     #[must_use]
     pub fn with_range_rate(mut self, m_per_s: f64) -> Self {
         self.stretch = m_per_s / SPEED_OF_LIGHT;
+        self
+    }
+
+    /// Spreads every path into those of `fading`, which stands at `cycles` when a burst starts and
+    /// goes on at `doppler_hz` cycles a second.
+    #[must_use]
+    pub fn with_fading(mut self, fading: &Fading, cycles: f64, doppler_hz: f64) -> Self {
+        self.fading = Some((fading.clone(), cycles, doppler_hz));
         self
     }
 

@@ -6,12 +6,12 @@ use std::sync::LazyLock;
 
 use num_complex::Complex64;
 
-use super::simd::vectorised;
 use crate::Sample;
 use crate::resample::design::fractional_delay;
+use crate::simd::Kernels;
 
 /// With this many taps, the filter is flat to −70 dB over 0.85 of the sample rate.
-const TAPS: usize = 32;
+pub(super) const TAPS: usize = 32;
 /// Filters are tabulated at this many delays a sample, and interpolated in between.
 const PHASES: usize = 256;
 /// This many outputs share the filter of their middle, so the timing error has no mean.
@@ -39,9 +39,12 @@ pub(super) struct Reading {
     pub(super) cfo: f64,
 }
 
-vectorised! {
-    /// Adds `input`, which is zero outside its bounds, to `out`.
-    pub(super) fn add_resampled(out: &mut [[Sample; RUN]], input: &[Sample], reading: &Reading) = mix
+/// Adds `input`, which is zero outside its bounds, to `out`.
+pub(super) fn add_resampled(out: &mut [[Sample; RUN]], input: &[Sample], reading: &Reading) {
+    Kernels::detect().run(
+        #[inline(always)]
+        || mix(out, input, reading),
+    );
 }
 
 #[inline(always)]
@@ -81,6 +84,11 @@ pub(super) fn mix(out: &mut [[Sample; RUN]], input: &[Sample], reading: &Reading
             run[n] += sums[n] * (turn[n] * gain);
         }
     }
+}
+
+/// The taps that read a signal `fraction` of a sample after the input at `REACH - 1`.
+pub(super) fn delay_filter(fraction: f64) -> [f32; TAPS] {
+    filter_for(&FILTERS, fraction)
 }
 
 #[inline(always)]

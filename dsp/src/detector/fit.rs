@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use super::cleaner::Cleaner;
 use super::detection::Detection;
 use super::geometry::Geometry;
 use super::history::History;
@@ -13,7 +14,7 @@ use super::quality;
 use super::smear::Smear;
 use super::transform::{Buffer, Transform};
 use crate::Sample;
-use crate::pulse::{PulseKind, PulseShape};
+use crate::pulse::{PulseKind, PulseShape, SWEEP};
 
 const MAX_PASSES: usize = 4;
 
@@ -37,6 +38,7 @@ pub(super) struct Hit {
 pub(super) struct Fitter {
     geometry: Geometry,
     transform: Transform,
+    cleaner: Cleaner,
     /// START, then END.
     templates: [Template; 2],
     smears: [Smear; 2],
@@ -78,11 +80,20 @@ impl Fitter {
             spectrum: transform.buffer(),
             model: transform.buffer(),
             residual: vec![Sample::ZERO; len],
+            cleaner: Cleaner::new(&transform),
             transform,
         }
     }
 
     pub(super) fn run(&mut self, history: &History, guess: Guess) -> Option<Hit> {
+        // What looked like interference may have been the pulse's own peak in a deep fade.
+        let cleaned = guess.disturbed.then(|| self.fit(history, guess, true));
+        cleaned
+            .flatten()
+            .or_else(|| self.fit(history, guess, false))
+    }
+
+    fn fit(&mut self, history: &History, guess: Guess, clean: bool) -> Option<Hit> {
         let Geometry { chirp, spread, .. } = self.geometry;
         let len = 2 * chirp;
         let origin = guess.start - spread as i64;
@@ -90,6 +101,10 @@ impl Fitter {
         let is_heard = |z: &Sample| *z != Sample::ZERO;
         self.heard =
             self.window.iter().position(is_heard)?..self.window.iter().rposition(is_heard)? + 1;
+        let lost = match clean {
+            true => self.cleaner.run(&mut self.window, &mut self.transform),
+            false => 0.0,
+        };
         let kind = usize::from(guess.kind == PulseKind::End);
 
         let mut inner = self.inner(spread)?;
@@ -125,10 +140,15 @@ impl Fitter {
         )?;
 
         let (signal, noise) = self.powers(kind, inner);
-        let path = self.finder.first_arrival(template);
+        // A hole in the band rings like paths on either side, each at most as large as the hole.
+        let sidelobes = (1.5 * lost / (SWEEP as f32 - lost).max(0.1))
+            .powi(2)
+            .min(1.0);
+        let path = self.finder.first_arrival(template, sidelobes);
         let timing_noise = quality::timing_noise(&self.residual[pulse]).max(signal / MAX_SNR);
         let information = 2.0 * len as f32 * path.gain.norm_sqr() * template.bandwidth_sqr;
-        let gain_noise = timing_noise * colour / len as f32;
+        // What went with interference bends the spectrum as an echo would.
+        let gain_noise = timing_noise * colour / len as f32 + signal * lost * lost;
         let detection = Detection {
             kind: guess.kind,
             sample: origin + path.delay.floor() as i64,
@@ -136,7 +156,7 @@ impl Fitter {
             cfo,
             snr_db: 10.0 * f64::from(signal / noise.max(signal / MAX_SNR)).log10(),
             power_db: 10.0 * (f64::from(signal) / f64::from(scale).powi(2)).log10(),
-            timing_bias: self.finder.bias(path, template, gain_noise),
+            timing_bias: self.finder.bias(path, template, gain_noise, sidelobes),
             strongest_delay: (self.finder.strongest().delay - path.delay).max(0.0),
             timing_sigma: f64::from(
                 (timing_noise * colour / information).sqrt() / path.sharpness.min(1.0),

@@ -9,6 +9,7 @@
 //! Blocks lie on a grid fixed by the start of the stream, so the result does not depend on how the
 //! samples are handed in.
 
+mod cleaner;
 mod detection;
 mod fit;
 mod geometry;

@@ -7,6 +7,7 @@
 
 use std::f64::consts::TAU;
 
+use super::cleaner::Cleaner;
 use super::geometry::Geometry;
 use super::history::History;
 use super::kernels::{self, CHUNK, Isa};
@@ -34,6 +35,8 @@ pub(super) struct Guess {
     /// Stream index of its first sample, within a sample or two.
     pub(super) start: i64,
     pub(super) cfo: f64,
+    /// Whether there is narrowband interference around it.
+    pub(super) disturbed: bool,
 }
 
 pub(super) struct Pairer {
@@ -41,6 +44,7 @@ pub(super) struct Pairer {
     geometry: Geometry,
     slope: f64,
     transform: Transform,
+    cleaner: Cleaner,
     /// Filters and their outputs: up chirp, then down chirp.
     filters: [Buffer; 2],
     outputs: [Buffer; 2],
@@ -62,6 +66,7 @@ impl Pairer {
             filters: [up, down].map(|chirp| transform.matched_filter(chirp)),
             outputs: [transform.buffer(), transform.buffer()],
             window: vec![Sample::ZERO; 2 * geometry.reach() + geometry.chirp],
+            cleaner: Cleaner::new(&transform),
             transform,
             taps: Vec::with_capacity(2 * geometry.spread + 1),
         }
@@ -72,6 +77,9 @@ impl Pairer {
         let Geometry { chirp, spread, .. } = self.geometry;
         let centre = self.geometry.reach();
         history.read_scaled(trigger.index - centre as i64, &mut self.window);
+        if trigger.disturbed {
+            self.cleaner.run(&mut self.window, &mut self.transform);
+        }
         // The screen leaves the ends of the chirp out of its local power, so the edge of a strong
         // burst can make a trigger.
         let power =
@@ -131,7 +139,12 @@ impl Pairer {
         let cfo = self.sharpen(coarse, f64::from(peak.arg()) / TAU, side as f64);
         let up_start = trigger.index + (cfo / self.slope).round() as i64;
         let start = up_start + side.min(0) as i64 * chirp as i64;
-        Some(Guess { kind, start, cfo })
+        Some(Guess {
+            kind,
+            start,
+            cfo,
+            disturbed: trigger.disturbed,
+        })
     }
 
     /// The down chirp's peak leads the up chirp's by `side·chirp·cfo + cfo²/slope` cycles. That

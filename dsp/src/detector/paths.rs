@@ -202,10 +202,13 @@ impl PathFinder {
     ///
     /// How close paths are split up hangs on the noise, but the peak of their sum does not. So only
     /// the distant paths stay taken out, and the change from near to distant is gradual.
-    pub(super) fn first_arrival(&mut self, template: &Template) -> Path {
+    /// Paths with less than `sidelobes` of the strongest one's power may not be paths.
+    pub(super) fn first_arrival(&mut self, template: &Template, sidelobes: f32) -> Path {
         let strongest = self.strongest();
         let mut arrival = (self.paths.iter().copied())
-            .filter(|path| path.gain.norm_sqr() >= STRONG * strongest.gain.norm_sqr())
+            .filter(|path| {
+                path.gain.norm_sqr() >= STRONG.max(sidelobes) * strongest.gain.norm_sqr()
+            })
             .min_by(|a, b| a.delay.total_cmp(&b.delay))
             .unwrap_or(strongest);
         let nearness = |path: &Path, delay: f64| {
@@ -245,7 +248,13 @@ impl PathFinder {
     /// Paths that merge tilt and bend the spectrum. The tilt is the imaginary part of their mean
     /// delay, weighted by complex gain, and the bend is the variance of that delay. The real part,
     /// which is the error, cannot be seen, but is of their size.
-    pub(super) fn bias(&mut self, arrival: Path, template: &Template, noise: f32) -> f64 {
+    pub(super) fn bias(
+        &mut self,
+        arrival: Path,
+        template: &Template,
+        noise: f32,
+        sidelobes: f32,
+    ) -> f64 {
         self.set_phasors(arrival.delay);
         let (mut tilt, mut bend) = (Sample::ZERO, Sample::ZERO);
         for ((rest, phasor), omega) in self.rest.iter().zip(&self.phasors).zip(&self.omega) {
@@ -261,11 +270,11 @@ impl PathFinder {
         .map(|(sum, norm)| (sum.norm_sqr() / norm, norm));
         let merged = if tilt.0.max(bend.0) > least {
             let [tilt, bend] = [tilt, bend].map(|(energy, norm)| (energy / (power * norm)).sqrt());
-            f64::from(tilt + (2.0 * bend).sqrt()).min(NEAR.end)
+            (1.25 * f64::from(tilt + (2.0 * bend).sqrt())).min(NEAR.end)
         } else {
             0.0
         };
-        let credible = CREDIBLE * self.strongest().gain.norm_sqr();
+        let credible = CREDIBLE.max(sidelobes) * self.strongest().gain.norm_sqr();
         let leads = (self.paths.iter())
             .filter(|path| path.gain.norm_sqr() >= credible)
             .map(|path| arrival.delay - path.delay);

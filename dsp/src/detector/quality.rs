@@ -21,6 +21,70 @@ const BALANCE: f32 = 0.35;
 /// strong burst, which is bound to match some stretch of a chirp, then adds little.
 const PARTS: usize = 8;
 
+/// The least that the worse half of the parts may match, as a line in how the best quarter do. A
+/// pulse sweeps the whole band, so it matches all along; the slack is for noise.
+const EVENNESS: (f32, f32) = (0.45, 0.15);
+
+/// A part is another signal's if the pulse has less than this of its usual amplitude there,
+const ABSENT: f32 = 0.4;
+/// by this many standard deviations,
+const ABSENT_SIGMAS: f32 = 3.5;
+/// while it holds this many times the power that is unexplained in the better parts. A fade or a late
+/// switch leaves a part quiet, and interference leaves the pulse in it.
+const FOREIGN: f32 = 2.0;
+
+/// What one part holds.
+#[derive(Clone, Copy, Default)]
+struct Part {
+    /// The amplitude of what is in phase with the model.
+    amplitude: f32,
+    power: f32,
+}
+
+impl Part {
+    /// The correlation coefficient.
+    fn likeness(self) -> f32 {
+        self.amplitude / self.power.max(f32::MIN_POSITIVE).sqrt()
+    }
+
+    fn unexplained(self) -> f32 {
+        (self.power - self.amplitude * self.amplitude.abs()).max(0.0)
+    }
+}
+
+/// Whether the match runs through the whole pulse. Sweeps of other signals match a stretch of it.
+fn is_whole(samples: &[Sample], model: &[Sample]) -> bool {
+    let len = samples.len() / (2 * PARTS);
+    let mut parts = [Part::default(); 2 * PARTS];
+    for (part, (samples, model)) in parts
+        .iter_mut()
+        .zip(samples.chunks(len).zip(model.chunks(len)))
+    {
+        let norm = (kernels::energy(model) * len as f32).max(f32::MIN_POSITIVE);
+        part.amplitude = kernels::correlation(samples, model).re / norm.sqrt();
+        part.power = kernels::energy(samples) / len as f32;
+    }
+    parts.sort_unstable_by(|a, b| b.likeness().total_cmp(&a.likeness()));
+    let mean = |parts: &[Part], of: fn(Part) -> f32| {
+        parts.iter().copied().map(of).sum::<f32>() / parts.len() as f32
+    };
+    let (better, worse) = parts.split_at(PARTS);
+    let amplitude = mean(better, |part| part.amplitude);
+    let unexplained = mean(better, Part::unexplained);
+    let is_foreign = |part: &&Part| {
+        let sigma = (part.power / (2 * len) as f32).sqrt();
+        part.amplitude < (ABSENT * amplitude).min(amplitude - ABSENT_SIGMAS * sigma)
+            && part.unexplained() > (FOREIGN * unexplained).max(0.25 * amplitude * amplitude)
+    };
+    // A part that something much stronger lies over says nothing.
+    let drowned = 4.0 * mean(better, |part| part.power);
+    let audible = || worse.iter().filter(|part| part.power <= drowned);
+    let least = EVENNESS.0 * mean(&better[..PARTS / 2], Part::likeness)
+        - EVENNESS.1 * (32.0 / len as f32).sqrt();
+    audible().filter(is_foreign).count() < 2
+        && audible().map(|part| part.likeness() - least).sum::<f32>() >= 0.0
+}
+
 /// The correlation of one chirp with its model.
 #[derive(Default)]
 struct Match {
@@ -63,7 +127,8 @@ pub(super) fn score(samples: &[Sample], model: &[Sample], colour: f32) -> Option
     let passes = score >= PULSE_SCORE * colour
         && first.score().min(second.score()) >= CHIRP_SCORE * colour
         && balanced(first.raw, second.raw)
-        && balanced(first.levelled, second.levelled);
+        && balanced(first.levelled, second.levelled)
+        && is_whole(samples, model);
     passes.then_some(score)
 }
 

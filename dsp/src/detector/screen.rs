@@ -9,6 +9,7 @@ use super::geometry::Geometry;
 use super::kernels::{self, CHUNK, Isa, Moments};
 use super::transform::{Buffer, Transform};
 use crate::Sample;
+use crate::excise::Cut;
 use crate::pulse::PulseShape;
 
 /// Peak power over local power that makes a trigger. Noise reaches it about once in 20,000
@@ -43,6 +44,8 @@ pub(super) struct Trigger {
     pub(super) index: i64,
     /// Peak power over local power.
     pub(super) level: f32,
+    /// Whether its block held narrowband interference.
+    pub(super) disturbed: bool,
 }
 
 pub(super) struct Screen {
@@ -52,6 +55,8 @@ pub(super) struct Screen {
     filter: Buffer,
     /// The block, then its spectrum, then the filter's output.
     output: Buffer,
+    /// The block without the interference that was cut from its spectrum.
+    cleaned: Buffer,
     moments: Vec<Moments>,
     /// Sum and energy of all chunks before each one.
     running: Vec<(Complex64, f64)>,
@@ -70,6 +75,7 @@ impl Screen {
             geometry: Geometry::new(shape),
             filter: transform.matched_filter(&shape.up_chirp()),
             output: transform.buffer(),
+            cleaned: transform.buffer(),
             transform,
             moments: vec![Moments::default(); len / CHUNK],
             running: vec![Default::default(); len / CHUNK + 1],
@@ -96,7 +102,7 @@ impl Screen {
     /// samples in it that are not finite.
     pub(super) fn run(&mut self, block: &mut [Sample], start: i64, out: &mut VecDeque<Trigger>) {
         self.output.copy_from_slice(block);
-        if !SAFE_ENERGY.contains(&self.accumulate()) {
+        if !SAFE_ENERGY.contains(&self.accumulate(false)) {
             for z in block.iter_mut().filter(|z| !z.is_finite()) {
                 *z = Sample::ZERO;
             }
@@ -104,12 +110,26 @@ impl Screen {
                 return;
             }
             kernels::copy_scaled(block, &mut self.output);
-            self.accumulate();
+            self.accumulate(false);
         }
         self.transform.forward(&mut self.output);
+        let cut = self.isa.kernels.run(
+            #[inline(always)]
+            || Cut::find(&self.output),
+        );
+        let whole = self.running[self.moments.len()].1;
+        if let Some(cut) = cut {
+            cut.apply(&mut self.output);
+            let scale = (self.output.len() as f32).recip();
+            for (cleaned, bin) in self.cleaned.iter_mut().zip(&*self.output) {
+                *cleaned = bin * scale;
+            }
+            self.transform.inverse(&mut self.cleaned);
+            self.accumulate(true);
+        }
         kernels::multiply(self.isa, &mut self.output, &self.filter);
         self.transform.inverse(&mut self.output);
-        self.set_limits();
+        self.set_limits(whole);
         kernels::mark_above(self.isa, &self.output, &self.limits, &mut self.masks);
 
         for (chunk, &mask) in self.masks.iter().enumerate() {
@@ -119,15 +139,24 @@ impl Screen {
                 mask &= mask - 1;
                 if let Some(level) = self.peak_level(lag) {
                     let index = start + lag as i64;
-                    self.keep_strongest(Trigger { index, level }, out);
+                    let disturbed = cut.is_some();
+                    self.keep_strongest(
+                        Trigger {
+                            index,
+                            level,
+                            disturbed,
+                        },
+                        out,
+                    );
                 }
             }
         }
     }
 
-    /// Fills `running` and returns the block's energy.
-    fn accumulate(&mut self) -> f64 {
-        kernels::chunk_moments(self.isa, &self.output, &mut self.moments);
+    /// Fills `running` from the block, or from its `cleaned` copy, and returns the energy.
+    fn accumulate(&mut self, cleaned: bool) -> f64 {
+        let block = if cleaned { &self.cleaned } else { &self.output };
+        kernels::chunk_moments(self.isa, block, &mut self.moments);
         let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
         for (running, chunk) in self.running[1..].iter_mut().zip(&self.moments) {
             sum += Complex64::new(chunk.sum.re.into(), chunk.sum.im.into());
@@ -139,10 +168,10 @@ impl Screen {
 
     /// Measures the power of the chunks that lie under the chirp at every lag of a chunk, so that a
     /// strong signal just outside the chirp does not hide it.
-    fn set_limits(&mut self) {
+    fn set_limits(&mut self, energy: f64) {
         let chunks = self.geometry.chirp / CHUNK;
         let per_sample = 1.0 / (self.geometry.chirp - CHUNK) as f64;
-        let floor = FFT_NOISE * self.running[self.moments.len()].1 / self.block_len() as f64;
+        let floor = FFT_NOISE * energy / self.block_len() as f64;
         let windows = self.running[1..].iter().zip(&self.running[chunks..]);
         for (limit, (before, after)) in self.limits.iter_mut().zip(windows) {
             let power = (after.1 - before.1) * per_sample;

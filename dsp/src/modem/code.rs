@@ -58,6 +58,13 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
+    /// An encoder whose last six bits were those of `state`, newest lowest.
+    pub(super) fn in_state(state: u8) -> Self {
+        Self {
+            register: state.into(),
+        }
+    }
+
     /// Encodes one symbol's bytes, highest bit first, onto a Gray-coded constellation.
     #[inline(always)]
     pub(super) fn symbol(&mut self, mcs: Mcs, bytes: &[u8], pilots: [f32; PILOTS]) -> Spectrum {

@@ -2,7 +2,7 @@
 
 use super::code::{MOTHER_BITS, placement};
 use super::estimate::delay_response;
-use super::grid::{DATA, Spectrum, USED};
+use super::grid::{DATA, Lanes, Spectrum, USED, sum};
 use super::phasor::{phasor, round_to_i16};
 use super::rates::Mcs;
 use super::tracker::Drift;
@@ -24,24 +24,64 @@ pub(super) struct Demapper {
     steps: f32,
     /// Half the distance between constellation points after `matched`.
     half_spacing: [f32; DATA],
+    /// The mean SNR that weighted soft bits are scaled to.
+    reference: f32,
     /// Punctured bits are never written, and so stay unknown.
     soft: [[i16; 2]; MOTHER_BITS / 2],
 }
 
 impl Demapper {
+    /// For [`Demapper::demap_weighted`], which brings its own channel.
+    #[inline(always)]
+    pub(super) fn blank(mcs: Mcs) -> Self {
+        Self {
+            mcs,
+            matched: Spectrum::ZERO,
+            delayed: Spectrum::ZERO,
+            steps: 0.0,
+            half_spacing: [0.0; DATA],
+            reference: 0.0,
+            soft: [[0; 2]; MOTHER_BITS / 2],
+        }
+    }
+
     #[inline(always)]
     pub(super) fn new(mcs: Mcs, channel: &Spectrum) -> Self {
         let unit = SOFT_UNIT * USED as f32 / channel.energy();
         let scale = unit / mcs.half_spacing();
         let matched = Spectrum::from_fn(|lane| channel.at(lane).conj() * scale);
         Self {
-            mcs,
             matched,
             delayed: matched,
-            steps: 0.0,
             half_spacing: std::array::from_fn(|lane| unit * channel.at(lane).norm_sqr()),
-            soft: [[0; 2]; MOTHER_BITS / 2],
+            ..Self::blank(mcs)
         }
+    }
+
+    pub(super) fn mcs(&self) -> Mcs {
+        self.mcs
+    }
+
+    /// Like [`Demapper::demap`], for a symbol with its own channel and each carrier's own noise.
+    #[inline(always)]
+    pub(super) fn demap_weighted(
+        &mut self,
+        received: &Spectrum,
+        channel: &Spectrum,
+        noise: &Lanes,
+    ) -> &[[i16; 2]] {
+        let weights = noise.map(f32::recip);
+        let snr = sum(|lane| channel.at(lane).norm_sqr() * weights[lane]) / USED as f32;
+        // The scale follows a fade, but a lone bad symbol must stay less sure than its neighbours.
+        self.reference = snr.max(0.7 * self.reference);
+        let unit = SOFT_UNIT / self.reference;
+        let scale = unit / self.mcs.half_spacing();
+        self.half_spacing =
+            std::array::from_fn(|lane| unit * channel.at(lane).norm_sqr() * weights[lane]);
+        let points = Spectrum::from_fn(|lane| {
+            received.at(lane) * channel.at(lane).conj() * (scale * weights[lane])
+        });
+        self.soften(points, 1.0)
     }
 
     /// The two soft bits of each data bit in the symbol.
@@ -54,15 +94,19 @@ impl Demapper {
             self.steps = steps;
         }
         let back = phasor(-drift.phase);
-        let mut points = Spectrum::from_fn(|lane| received.at(lane) * self.delayed.at(lane) * back);
+        let points = Spectrum::from_fn(|lane| received.at(lane) * self.delayed.at(lane) * back);
+        self.soften(points, drift.gain)
+    }
 
+    #[inline(always)]
+    fn soften(&mut self, mut points: Spectrum, gain: f32) -> &[[i16; 2]] {
         let per_axis = self.mcs.bits_per_carrier().div_ceil(2);
         let soft = self.soft.as_flattened_mut();
         let axes = placement(self.mcs).chunks(per_axis);
         for (planes, levels) in axes.zip([&mut points.re, &mut points.im]) {
             // A bit's soft value is the distance to its nearest boundary. Folding the axis at
             // that boundary brings the next plane's boundaries to zero.
-            let mut midpoint = drift.gain * (1 << (per_axis - 1)) as f32;
+            let mut midpoint = gain * (1 << (per_axis - 1)) as f32;
             for plane in planes {
                 let mut values = [0; DATA];
                 for lane in 0..DATA {

@@ -1,93 +1,33 @@
-//! The receiver: reads a burst's head, then tracks and decodes its payload.
+//! The receiver. A quick reading serves a clean, steady channel; what it loses or doubts goes to
+//! [`Recovery`].
 
 use rustfft::FftPlanner;
 
 use super::demap::Demapper;
-use super::estimate::{NOISE_DEGREES, Sounding, delay_response};
-use super::framing::{HEADER_BYTES, Header};
-use super::grid::{FFT_LEN, HEAD, PREFIX, SYMBOL, Spectrum, TRAINING, USED, pilots};
-use super::modulator::header_symbol;
-use super::rates::{MAX_BURST_BYTES, Mcs, TRAILER_BYTES, burst_len};
-use super::search::{STRIDE, Search};
-use super::simd::Kernels;
-use super::timing::{FIRST_WINDOW, PathFinder, Timing};
-use super::tracker::Tracker;
-use super::transform::{Level, Transform};
-use super::viterbi::Viterbi;
+use super::estimate::NOISE_DEGREES;
+use super::format::Format;
+use super::framing::Header;
+use super::grid::{FFT_LEN, pilots};
+use super::head::{Head, Miss, Tools};
+use super::outcome::{BurstError, BurstInfo};
+use super::rates::{MAX_BURST_BYTES, TRAILER_BYTES};
+use super::recovery::{Recovery, Sighting};
+use super::search::Search;
+use super::transform::window;
 use crate::Sample;
+use crate::simd::Kernels;
 
-/// What was measured of a burst.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct BurstInfo {
-    /// The scheme it was sent with.
-    pub mcs: Mcs,
-    /// The byte that the sender put in its header.
-    pub tag: u8,
-    /// The samples up to its end, which is where a burst sent straight after it starts.
-    pub len: usize,
-    /// Signal power over noise and distortion, per sample, in the full sample rate.
-    pub snr_db: f32,
-    /// The carrier offset at its end, in cycles a sample.
-    pub cfo: f64,
-}
-
-/// Why no payload came out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum BurstError {
-    /// Call again with this many samples in all. The number may grow as more of the burst is read.
-    #[error("the burst needs {0} samples")]
-    NeedMore(usize),
-    /// There is no readable header here.
-    #[error("no burst starts here")]
-    NoBurst,
-    /// The header was read, but the payload failed its checksum.
-    #[error("a burst of {len} samples failed its checksum")]
-    Corrupt {
-        /// The samples up to the burst's end.
-        len: usize,
-    },
-}
-
-/// What the first two symbols tell.
-struct Head {
-    header: Header,
-    timing: Timing,
-    level: Level,
-    tracker: Tracker,
-    channel: Spectrum,
-    /// The noise power on one carrier.
-    noise: f32,
-}
-
-impl Head {
-    fn info(&self) -> BurstInfo {
-        let noise = self.tracker.pooled_noise(self.noise, 2.0 * NOISE_DEGREES);
-        BurstInfo {
-            mcs: self.header.mcs,
-            tag: self.header.tag,
-            len: self.end(),
-            snr_db: 10.0 * (self.channel.energy() / (FFT_LEN as f32 * noise)).log10(),
-            cfo: self.tracker.carrier().frequency,
-        }
-    }
-
-    /// The index after the burst's last sample, as far as is known.
-    fn end(&self) -> usize {
-        let late = (f64::from(self.timing.delay) + self.tracker.delay()).round();
-        burst_len(self.header.mcs, self.header.bytes).saturating_add_signed(late as isize)
-    }
-}
+/// No care saves a burst whose head shows white noise this far over what its rate can bear.
+const HOPELESS_DB: f32 = 2.5;
+/// How many starts a search skips after one that held no header.
+const SEARCH_STEP: usize = 6;
 
 /// Turns bursts back into payloads. It carries nothing from one burst to the next, and does not
 /// allocate once made.
 pub struct Demodulator {
-    kernels: Kernels,
-    transform: Transform,
-    paths: PathFinder,
+    tools: Tools,
     search: Search,
-    viterbi: Viterbi,
+    recovery: Recovery,
     block: Vec<u8>,
 }
 
@@ -98,20 +38,23 @@ impl Default for Demodulator {
 }
 
 impl Demodulator {
-    /// Makes a demodulator that uses the best vector instructions this processor has.
+    /// Makes a demodulator for the default format, with the best vector instructions there are.
     pub fn new() -> Self {
-        Self::with_kernels(Kernels::detect())
+        Self::with_format(Format::DEFAULT)
     }
 
-    pub(super) fn with_kernels(kernels: Kernels) -> Self {
+    /// Makes a demodulator for bursts of this format.
+    pub fn with_format(format: Format) -> Self {
+        Self::with_kernels(format, Kernels::detect())
+    }
+
+    pub(super) fn with_kernels(format: Format, kernels: Kernels) -> Self {
         const MAX_PADDED_BYTES: usize = MAX_BURST_BYTES + FFT_LEN;
         let mut planner = FftPlanner::new();
         Self {
-            kernels,
-            transform: Transform::new(&mut planner),
-            paths: PathFinder::new(&mut planner),
-            search: Search::new(&mut planner),
-            viterbi: Viterbi::new(kernels, MAX_PADDED_BYTES),
+            tools: Tools::new(format, kernels, &mut planner, MAX_PADDED_BYTES),
+            search: Search::new(format, &mut planner),
+            recovery: Recovery::new(&mut planner),
             block: Vec::with_capacity(MAX_PADDED_BYTES),
         }
     }
@@ -126,34 +69,91 @@ impl Demodulator {
         cfo: f64,
         payload: &mut Vec<u8>,
     ) -> Result<BurstInfo, BurstError> {
-        payload.clear();
-        let mut head = self.head(samples, cfo)?;
-        self.kernels.run(
-            #[inline(always)]
-            || self.read_payload(samples, &mut head),
-        )?;
-        let len = head.end().min(samples.len());
-        let bytes = head.header.unwrap(&mut self.block);
-        payload.extend_from_slice(bytes.ok_or(BurstError::Corrupt { len })?);
+        self.demodulate_at(samples, 0, cfo, payload)
+    }
 
-        Ok(BurstInfo { len, ..head.info() })
+    /// Like [`Demodulator::demodulate`] on `samples[start..]`, from where lengths are counted. Up to
+    /// [`CONTEXT`](super::CONTEXT) samples before that help against interference.
+    pub fn demodulate_at(
+        &mut self,
+        samples: &[Sample],
+        start: usize,
+        cfo: f64,
+        payload: &mut Vec<u8>,
+    ) -> Result<BurstInfo, BurstError> {
+        payload.clear();
+        let burst = samples.get(start..).unwrap_or_default();
+        let (sighting, mut head) = self.sight(samples, start, cfo)?;
+        let Header { mcs, bytes, .. } = sighting.header;
+        let format = self.tools.format;
+        let mut len = self.nominal(sighting, cfo).len;
+        let last_window = sighting.timing.window + format.burst_len(mcs, bytes) - format.prefix();
+        if burst.len() < last_window.min(len) {
+            return Err(BurstError::NeedMore(last_window.max(len)));
+        }
+
+        let mut info = None;
+        let mut hopeless = false;
+        if let Some(head) = head.as_mut().filter(|head| !head.doubtful) {
+            let read = self.tools.kernels.run(
+                #[inline(always)]
+                || self.read_payload(burst, head),
+            );
+            read?;
+            len = self.measured(head).len;
+            info = head
+                .header
+                .unwrap(&mut self.block)
+                .then(|| self.measured(head));
+            hopeless = sighting.snr_db < mcs.threshold_db() - HOPELESS_DB;
+        }
+        if info.is_none() && !hopeless {
+            let (tools, block) = (&mut self.tools, &mut self.block);
+            let recovered = (self.recovery).payload(tools, (samples, start), cfo, sighting, block);
+            info = recovered.ok().flatten();
+        }
+        let info = info.ok_or(BurstError::Corrupt {
+            len: len.min(burst.len()),
+        })?;
+        payload.extend_from_slice(&self.block[..bytes]);
+        Ok(BurstInfo {
+            len: info.len.min(burst.len()),
+            ..info
+        })
     }
 
     /// Reads only the header of the burst that [`Demodulator::demodulate`] would decode.
     ///
     /// `len` may lie beyond `samples`, and does not allow for the drift of the sender's clock.
     pub fn peek(&mut self, samples: &[Sample], cfo: f64) -> Result<BurstInfo, BurstError> {
-        Ok(self.head(samples, cfo)?.info())
+        self.peek_at(samples, 0, cfo)
+    }
+
+    /// Reads only the header of the burst that [`Demodulator::demodulate_at`] would decode.
+    pub fn peek_at(
+        &mut self,
+        samples: &[Sample],
+        start: usize,
+        cfo: f64,
+    ) -> Result<BurstInfo, BurstError> {
+        Ok(match self.sight(samples, start, cfo)? {
+            (_, Some(head)) => self.measured(&head),
+            (sighting, None) => self.nominal(sighting, cfo),
+        })
     }
 
     /// The start of the first burst in `samples` whose header can be read.
     ///
-    /// A burst that starts in the last [`SEARCH_OVERLAP`](super::SEARCH_OVERLAP) samples may be
-    /// missed.
+    /// A burst that starts in the last [`Format::search_overlap`] samples may be missed.
     pub fn find(&mut self, samples: &[Sample], cfo: f64) -> Option<usize> {
-        let last = samples.len().checked_sub(HEAD)?;
-        for block in (0..=last).step_by(STRIDE) {
-            let likely = self.kernels.run(
+        self.find_from(samples, 0, cfo)
+    }
+
+    /// Like [`Demodulator::find`], with the samples before `from` as [`CONTEXT`](super::CONTEXT).
+    pub fn find_from(&mut self, samples: &[Sample], from: usize, cfo: f64) -> Option<usize> {
+        let last = samples.len().checked_sub(self.tools.format.head_len())?;
+        for block in (from..=last).step_by(self.search.stride()) {
+            let likely = self.tools.kernels.run(
                 #[inline(always)]
                 || self.search.scan(&samples[block..], cfo),
             );
@@ -163,109 +163,99 @@ impl Demodulator {
             let mut from = 0;
             while let Some(candidate) = self.search.candidate(from) {
                 let start = block + candidate;
-                if let Ok(head) = self.head(samples.get(start..)?, cfo) {
-                    return Some(start.saturating_add_signed(head.timing.delay.round() as isize));
+                if let Ok((sighting, _)) = self.sight(samples, start, cfo) {
+                    return Some(
+                        start.saturating_add_signed(sighting.timing.delay.round() as isize),
+                    );
                 }
-                from = candidate + PREFIX / 2;
+                from = candidate + SEARCH_STEP;
             }
         }
         None
     }
 
-    #[inline(never)]
-    fn head(&mut self, samples: &[Sample], cfo: f64) -> Result<Head, BurstError> {
-        self.kernels.run(
-            #[inline(always)]
-            || self.read_head(samples, cfo),
-        )
+    /// Reads the header, and gives the quick receiver's head too if that was what read it.
+    fn sight(
+        &mut self,
+        samples: &[Sample],
+        start: usize,
+        cfo: f64,
+    ) -> Result<(Sighting, Option<Head>), BurstError> {
+        match self
+            .tools
+            .head(samples.get(start..).unwrap_or_default(), cfo)
+        {
+            Ok(head) => {
+                let sighting = Sighting {
+                    header: head.header,
+                    timing: head.timing,
+                    snr_db: head.snr_db(head.noise),
+                    disturbed: head.doubtful,
+                };
+                Ok((sighting, Some(head)))
+            }
+            Err(Miss::Certain(error)) => Err(error),
+            Err(Miss::Doubtful) => {
+                let sighting = self.recovery.head(&mut self.tools, samples, start, cfo)?;
+                Ok((sighting, None))
+            }
+        }
     }
 
-    #[inline(always)]
-    fn read_head(&mut self, samples: &[Sample], cfo: f64) -> Result<Head, BurstError> {
-        let head = samples.get(..HEAD).ok_or(BurstError::NeedMore(HEAD))?;
-        let mut level = Level::measure(head).ok_or(BurstError::NoBurst)?;
-        let mut tracker = Tracker::new(cfo);
-        let carrier = tracker.carrier();
-        let glance = self
-            .transform
-            .spectrum(window(samples, FIRST_WINDOW)?, level, carrier);
-        let timing = self.paths.locate(&glance).ok_or(BurstError::NoBurst)?;
-        let delay = delay_response(timing.delay + PREFIX as f32 - timing.window as f32);
+    /// What the head alone says.
+    fn nominal(&self, sighting: Sighting, cfo: f64) -> BurstInfo {
+        let Header {
+            mcs, tag, bytes, ..
+        } = sighting.header;
+        let late = sighting.timing.delay.round() as isize;
+        BurstInfo {
+            mcs,
+            tag,
+            len: (self.tools.format.burst_len(mcs, bytes)).saturating_add_signed(late),
+            snr_db: sighting.snr_db,
+            cfo,
+        }
+    }
 
-        let received = self
-            .transform
-            .spectrum(window(samples, timing.window)?, level, carrier);
-        let dc_response = self.transform.dc_response(carrier);
-        let first = Sounding::measure(&received, &dc_response, &TRAINING, &delay);
-
-        tracker.advance();
-        let carrier = tracker.carrier();
-        let received =
-            self.transform
-                .spectrum(window(samples, timing.window + SYMBOL)?, level, carrier);
-        let dc_response = self.transform.dc_response(carrier);
-        let cleaned = Spectrum::from_fn(|lane| received.at(lane) - first.dc * dc_response.at(lane));
-        let channel = first.channel(&delay);
-        let drift = { tracker }.update(&cleaned, &channel, first.noise, pilots(0));
-        let mut block = [0; HEADER_BYTES];
-        self.viterbi.restart();
-        self.viterbi
-            .push(Demapper::new(Mcs::LOWEST, &channel).demap(&cleaned, drift));
-        self.viterbi.finish(&mut block);
-        let header = Header::decode(block).ok_or(BurstError::NoBurst)?;
-
-        // Once read, the header serves as a second training symbol.
-        let second = Sounding::measure(&received, &dc_response, &header_symbol(header).re, &delay);
-        let (both, turns) = first.merge(&second);
-        let channel = both.channel(&delay);
-        tracker.anchor(turns, channel.energy() / (USED as f32 * both.noise));
-        level.dc += both.dc / level.gain;
-        Ok(Head {
-            header,
-            timing,
-            level,
-            tracker,
-            channel,
-            noise: both.noise,
-        })
+    /// What the quick receiver has measured so far.
+    fn measured(&self, head: &Head) -> BurstInfo {
+        let Header {
+            mcs, tag, bytes, ..
+        } = head.header;
+        let late = (f64::from(head.timing.delay) + head.tracker.delay()).round() as isize;
+        // Pilots that scatter far more than the head did show a channel that moved, not noise.
+        let noise = head.tracker.pooled_noise(head.noise, 2.0 * NOISE_DEGREES);
+        BurstInfo {
+            mcs,
+            tag,
+            len: (self.tools.format.burst_len(mcs, bytes)).saturating_add_signed(late),
+            snr_db: head.snr_db(noise.min(1.6 * head.noise)),
+            cfo: head.tracker.carrier().frequency,
+        }
     }
 
     /// Leaves the decoded payload and its trailer in `self.block`.
     #[inline(always)]
     fn read_payload(&mut self, samples: &[Sample], head: &mut Head) -> Result<(), BurstError> {
         let Header { mcs, bytes, .. } = head.header;
-        let symbols = mcs.payload_symbols(bytes);
-        let start_of = |symbol: usize| head.timing.window + (symbol + 1) * SYMBOL;
-        let nominal_end = start_of(symbols) + FFT_LEN;
-        if samples.len() < nominal_end.min(head.end()) {
-            return Err(BurstError::NeedMore(nominal_end.max(head.end())));
-        }
-
+        let tools = &mut self.tools;
         let mut demapper = Demapper::new(mcs, &head.channel);
-        self.viterbi.restart();
-        for symbol in 1..=symbols {
+        tools.viterbi.restart();
+        for symbol in 1..=mcs.payload_symbols(bytes) {
             head.tracker.advance();
-            let start = start_of(symbol).saturating_add_signed(head.tracker.shift());
-            let received = self.transform.spectrum(
-                window(samples, start)?,
+            let start = head.timing.window + (symbol + 1) * tools.format.symbol_len();
+            let received = tools.transform.spectrum(
+                window(samples, start.saturating_add_signed(head.tracker.shift()))?,
                 head.level,
                 head.tracker.carrier(),
             );
             let drift = head
                 .tracker
                 .update(&received, &head.channel, head.noise, pilots(symbol));
-            self.viterbi.push(demapper.demap(&received, drift));
+            tools.viterbi.push(demapper.demap(&received, drift));
         }
         self.block.resize(bytes + TRAILER_BYTES, 0);
-        self.viterbi.finish(&mut self.block);
+        tools.viterbi.finish(&mut self.block);
         Ok(())
     }
-}
-
-#[inline(always)]
-fn window(samples: &[Sample], start: usize) -> Result<&[Sample; FFT_LEN], BurstError> {
-    samples
-        .get(start..)
-        .and_then(<[Sample]>::first_chunk)
-        .ok_or(BurstError::NeedMore(start + FFT_LEN))
 }

@@ -10,17 +10,19 @@ use super::grid::{CARRIERS, EDGE, FFT_LEN, LANES, Spectrum, USED, dot};
 use super::phasor::phasor;
 use crate::Sample;
 
+/// The terms of the quick estimate, enough for the default prefix, and of the careful one.
 const TERMS: usize = 32;
+pub(super) const MAX_TERMS: usize = 72;
 /// The degrees of freedom left to measure noise with, after the polynomial and the DC.
 pub(super) const NOISE_DEGREES: f32 = (USED - TERMS - 1) as f32;
 /// Each further term must, on average, bring this many times the noise power.
-const TERM_COST: f32 = 2.0;
+pub(super) const TERM_COST: f32 = 2.0;
 
 /// Polynomials of rising degree, orthonormal over the used carriers.
-static BASIS: LazyLock<[[f32; LANES]; TERMS]> = LazyLock::new(|| {
-    let mut basis = [[0.0; LANES]; TERMS];
+pub(super) static BASIS: LazyLock<[[f32; LANES]; MAX_TERMS]> = LazyLock::new(|| {
+    let mut basis = [[0.0; LANES]; MAX_TERMS];
     let mut next: [f32; LANES] = std::array::from_fn(|lane| f32::from(lane < USED));
-    for degree in 0..TERMS {
+    for degree in 0..MAX_TERMS {
         for lower in &basis[..degree] {
             let overlap = dot(&next, lower);
             next = std::array::from_fn(|lane| next[lane] - overlap * lower[lane]);

@@ -5,7 +5,7 @@ use super::rates::{CRC_BYTES, Mcs};
 /// The version of the burst format. A receiver ignores any other.
 const VERSION: u32 = 0;
 /// 28 bits of fields, 14 of checksum and 6 zeros: one symbol at the lowest rate.
-pub(super) const HEADER_BYTES: usize = Mcs::LOWEST.bytes_per_symbol();
+const HEADER_BYTES: usize = Mcs::LOWEST.bytes_per_symbol();
 /// Payloads cycle through this many whitening sequences.
 pub(super) const SEEDS: u8 = 4;
 /// Whitens the header, all but its closing zeros.
@@ -72,18 +72,16 @@ impl Header {
         block[self.bytes + CRC_BYTES] = 0;
     }
 
-    /// The payload in a decoded block, if its checksum holds.
-    pub(super) fn unwrap(self, block: &mut [u8]) -> Option<&[u8]> {
+    /// Turns the start of a decoded block back into the payload, and says whether its checksum holds.
+    pub(super) fn unwrap(self, block: &mut [u8]) -> bool {
         whiten(block, self.seed);
-        let (payload, trailer) = block.split_at_checked(self.bytes)?;
-        trailer
-            .starts_with(&self.checksum(payload))
-            .then_some(payload)
+        (block.split_at_checked(self.bytes))
+            .is_some_and(|(payload, trailer)| trailer.starts_with(&self.checksum(payload)))
     }
 }
 
 /// XORs `bytes` with a xorshift sequence, so that no payload makes a peaky or lopsided signal.
-fn whiten(bytes: &mut [u8], seed: u8) {
+pub(super) fn whiten(bytes: &mut [u8], seed: u8) {
     let mut state = 0x9e37_79b9_7f4a_7c15_u64.wrapping_mul(u64::from(seed) + 1);
     for chunk in bytes.chunks_mut(8) {
         state ^= state << 13;

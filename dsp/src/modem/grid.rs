@@ -1,11 +1,8 @@
-//! The time and frequency grid: symbol lengths, carriers, and the values a receiver knows beforehand.
+//! The frequency grid: carriers, and the values a receiver knows beforehand.
+
+use std::ops::Add;
 
 pub(super) const FFT_LEN: usize = 128;
-/// The cyclic prefix, in samples.
-pub(super) const PREFIX: usize = 12;
-pub(super) const SYMBOL: usize = FFT_LEN + PREFIX;
-/// Samples before the payload: the training symbol and the header symbol.
-pub(super) const HEAD: usize = 2 * SYMBOL;
 
 pub(super) const DATA: usize = 96;
 pub(super) const PILOTS: usize = 6;
@@ -67,6 +64,9 @@ pub(super) fn pilots(symbol: usize) -> [f32; PILOTS] {
     std::array::from_fn(|pilot| sign(bits >> pilot))
 }
 
+/// A real value for each lane.
+pub(super) type Lanes = [f32; LANES];
+
 /// A complex value for each lane, the parts kept apart so that loops over them vectorise.
 #[derive(Clone, Copy)]
 pub(super) struct Spectrum {
@@ -111,14 +111,19 @@ impl Spectrum {
     }
 }
 
-/// A dot product in eight running sums, an order that vector code can keep.
 #[inline(always)]
-pub(super) fn dot(a: &[f32; LANES], b: &[f32; LANES]) -> f32 {
-    let mut sums = [0.0; 8];
-    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
-        for i in 0..8 {
-            sums[i] += a[i] * b[i];
+pub(super) fn dot(a: &Lanes, b: &Lanes) -> f32 {
+    sum(|lane| a[lane] * b[lane])
+}
+
+/// Adds up a term for each lane in eight running sums, an order that vector code can keep.
+#[inline(always)]
+pub(super) fn sum<T: Copy + Default + Add<Output = T>>(term: impl Fn(usize) -> T) -> T {
+    let mut sums = [T::default(); 8];
+    for group in 0..LANES / 8 {
+        for (i, sum) in sums.iter_mut().enumerate() {
+            *sum = *sum + term(8 * group + i);
         }
     }
-    sums.iter().sum()
+    sums[1..].iter().fold(sums[0], |total, &sum| total + sum)
 }

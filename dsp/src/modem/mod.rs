@@ -33,13 +33,17 @@ mod code;
 mod demap;
 mod demodulator;
 mod estimate;
+mod follower;
+mod format;
 mod framing;
 mod grid;
+mod head;
 mod modulator;
+mod outcome;
 mod phasor;
 mod rates;
+mod recovery;
 mod search;
-mod simd;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -47,10 +51,11 @@ mod tracker;
 mod transform;
 mod trellis;
 mod viterbi;
+mod weighted;
 
-pub use demodulator::{BurstError, BurstInfo, Demodulator};
+pub use demodulator::Demodulator;
+pub use format::{Format, PrefixError, SEARCH_OVERLAP, burst_len, capacity};
 pub use modulator::{Modulator, PEAK_AMPLITUDE};
-pub use rates::{
-    HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, MAX_BURST_BYTES, Mcs, burst_len, capacity,
-};
-pub use search::SEARCH_OVERLAP;
+pub use outcome::{BurstError, BurstInfo};
+pub use rates::{HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, MAX_BURST_BYTES, Mcs};
+pub use recovery::CONTEXT;

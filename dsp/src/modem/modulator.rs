@@ -5,11 +5,12 @@ use std::sync::Arc;
 use rustfft::{Fft, FftPlanner};
 
 use super::code::Encoder;
-use super::framing::{Header, SEEDS};
-use super::grid::{FFT_LEN, PREFIX, Spectrum, TRAINING, USED, bin, pilots};
-use super::rates::{MAX_BURST_BYTES, Mcs, burst_len};
-use super::simd::Kernels;
+use super::format::Format;
+use super::framing::{Header, SEEDS, whiten};
+use super::grid::{FFT_LEN, Spectrum, TRAINING, USED, bin, pilots};
+use super::rates::{MAX_BURST_BYTES, Mcs};
 use crate::Sample;
+use crate::simd::Kernels;
 
 /// No sample of a burst has a greater magnitude; the mean power is 1.
 ///
@@ -33,21 +34,26 @@ impl Default for Modulator {
 }
 
 impl Modulator {
-    /// Makes a modulator.
+    /// Makes a modulator for the default format.
     pub fn new() -> Self {
+        Self::with_format(Format::DEFAULT)
+    }
+
+    /// Makes a modulator for bursts of this format.
+    pub fn with_format(format: Format) -> Self {
         Self {
             kernels: Kernels::detect(),
-            synthesis: Synthesis::new(&mut FftPlanner::new()),
+            synthesis: Synthesis::new(format, &mut FftPlanner::new()),
             block: Vec::with_capacity(MAX_BURST_BYTES + FFT_LEN),
             seed: 0,
         }
     }
 
-    /// Appends to `out` one burst of [`burst_len`] samples.
+    /// Appends to `out` one burst of [`Format::burst_len`] samples.
     ///
     /// # Panics
     ///
-    /// If the payload is longer than [`MAX_BURST_BYTES`], which [`capacity`](super::capacity)
+    /// If the payload is longer than [`MAX_BURST_BYTES`], which [`Format::capacity`]
     /// never exceeds.
     pub fn modulate(&mut self, mcs: Mcs, payload: &[u8], out: &mut Vec<Sample>) {
         self.modulate_tagged(mcs, 0, payload, out);
@@ -69,7 +75,7 @@ impl Modulator {
         };
         self.seed = (self.seed + 1) % SEEDS;
         header.wrap(payload, &mut self.block);
-        out.reserve(burst_len(mcs, bytes));
+        out.reserve(self.synthesis.format.burst_len(mcs, bytes));
 
         self.kernels.run(
             #[inline(always)]
@@ -83,6 +89,20 @@ impl Modulator {
                 }
             },
         );
+    }
+
+    /// Appends `len` samples with a burst's power and spectrum that no receiver takes for one. They
+    /// keep an amplifier keyed across a gap, or give it time to settle.
+    pub fn pad(&mut self, len: usize, out: &mut Vec<Sample>) {
+        let end = out.len() + len;
+        let (mcs, mut encoder) = (Mcs::ALL[1], Encoder::default());
+        let mut bytes = [0; Mcs::ALL[1].bytes_per_symbol()];
+        for symbol in 0..len.div_ceil(self.synthesis.format.symbol_len()) {
+            whiten(&mut bytes, symbol as u8);
+            let symbol = encoder.symbol(mcs, &bytes, pilots(symbol));
+            self.synthesis.append(&symbol, out);
+        }
+        out.truncate(end);
     }
 }
 
@@ -99,15 +119,20 @@ pub(super) fn header_symbol(header: Header) -> Spectrum {
 
 /// Turns carrier values into samples.
 pub(super) struct Synthesis {
+    format: Format,
     inverse: Arc<dyn Fft<f32>>,
     scratch: Vec<Sample>,
 }
 
 impl Synthesis {
-    pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
+    pub(super) fn new(format: Format, planner: &mut FftPlanner<f32>) -> Self {
         let inverse = planner.plan_fft_inverse(FFT_LEN);
         let scratch = vec![Sample::ZERO; inverse.get_inplace_scratch_len()];
-        Self { inverse, scratch }
+        Self {
+            format,
+            inverse,
+            scratch,
+        }
     }
 
     /// Appends one symbol, clipped, after its cyclic prefix.
@@ -125,7 +150,7 @@ impl Synthesis {
         for sample in &mut samples {
             *sample *= CEILING / sample.norm_sqr().sqrt().max(CEILING);
         }
-        out.extend_from_slice(&samples[FFT_LEN - PREFIX..]);
+        out.extend_from_slice(&samples[FFT_LEN - self.format.prefix()..]);
         out.extend_from_slice(&samples);
     }
 }

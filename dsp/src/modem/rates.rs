@@ -1,8 +1,8 @@
-//! The modulation and coding schemes, and how long their bursts are.
+//! The modulation and coding schemes.
 
 use std::fmt;
 
-use super::grid::{DATA, HEAD, SYMBOL};
+use super::grid::DATA;
 
 /// The most payload bytes one burst can carry.
 pub const MAX_BURST_BYTES: usize = (1 << 14) - 1;
@@ -80,11 +80,6 @@ impl Mcs {
         Self::ALL.get(index).copied()
     }
 
-    /// Payload bits a sample in a long burst, net of coding, pilots and cyclic prefix.
-    pub fn bits_per_sample(self) -> f64 {
-        (8 * self.bytes_per_symbol()) as f64 / SYMBOL as f64
-    }
-
     /// The SNR from which at most a tenth of 1,500-byte bursts are lost in white noise.
     pub fn threshold_db(self) -> f32 {
         self.scheme().threshold_db
@@ -132,18 +127,4 @@ impl fmt::Debug for Mcs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
-}
-
-/// The samples in a burst that carries `bytes` of payload.
-pub const fn burst_len(mcs: Mcs, bytes: usize) -> usize {
-    mcs.payload_symbols(bytes)
-        .saturating_mul(SYMBOL)
-        .saturating_add(HEAD)
-}
-
-/// The most payload bytes that one burst of at most `samples` can carry; 0 if no burst fits.
-pub fn capacity(mcs: Mcs, samples: usize) -> usize {
-    (samples.saturating_sub(HEAD) / SYMBOL * mcs.bytes_per_symbol())
-        .saturating_sub(TRAILER_BYTES)
-        .min(MAX_BURST_BYTES)
 }

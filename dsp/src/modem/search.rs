@@ -4,21 +4,17 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftPlanner};
 
-use super::grid::{FFT_LEN, HEAD, SYMBOL};
+use super::format::Format;
+use super::grid::FFT_LEN;
 use super::modulator::{Synthesis, training_symbol};
 use super::phasor::phasor;
 use super::transform::Level;
 use crate::Sample;
-
-/// When [`Demodulator::find`](super::Demodulator::find) finds nothing, a burst may still start in
-/// this many of the last samples: search them again with what follows.
-pub const SEARCH_OVERLAP: usize = HEAD + 32;
+use crate::excise::Cut;
 
 const BLOCK: usize = 1024;
 /// Neighbouring delays whose power is pooled, since echoes and fractional delays spread it.
 const POOL: usize = 4;
-/// The starts that one block tries.
-pub(super) const STRIDE: usize = BLOCK - SYMBOL - POOL;
 /// The share of the received energy that the pool must hold. Noise puts 0.03 there and passes
 /// about once in 10,000 samples; a burst at 0 dB puts 0.6.
 const THRESHOLD: f32 = 0.14;
@@ -32,6 +28,8 @@ pub(super) struct Search {
     template: Vec<Sample>,
     cfo: f64,
     block: Vec<Sample>,
+    /// The block without the interference that was cut from its spectrum.
+    cleaned: Vec<Sample>,
     /// The energy of the block before each group of [`POOL`] samples.
     energy: Vec<f32>,
     /// For each start, the share of the energy that matches the training symbol.
@@ -39,14 +37,14 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
+    pub(super) fn new(format: Format, planner: &mut FftPlanner<f32>) -> Self {
         let forward = planner.plan_fft_forward(BLOCK);
         let inverse = planner.plan_fft_inverse(BLOCK);
         let scratch = forward
             .get_inplace_scratch_len()
             .max(inverse.get_inplace_scratch_len());
         let mut training = Vec::new();
-        Synthesis::new(planner).append(&training_symbol(), &mut training);
+        Synthesis::new(format, planner).append(&training_symbol(), &mut training);
         Self {
             forward,
             inverse,
@@ -55,9 +53,15 @@ impl Search {
             template: vec![Sample::ZERO; BLOCK],
             cfo: f64::NAN,
             block: vec![Sample::ZERO; BLOCK],
+            cleaned: vec![Sample::ZERO; BLOCK],
             energy: vec![0.0; BLOCK / POOL + 1],
-            scores: vec![0.0; STRIDE + POOL],
+            scores: vec![0.0; BLOCK - format.symbol_len().next_multiple_of(POOL)],
         }
+    }
+
+    /// The starts that one block tries.
+    pub(super) fn stride(&self) -> usize {
+        self.scores.len() - POOL
     }
 
     #[inline(always)]
@@ -68,7 +72,7 @@ impl Search {
         }
         self.cfo = cfo;
         self.template.fill(Sample::ZERO);
-        let scale = 1.0 / (BLOCK as f32 * (SYMBOL as f32).sqrt());
+        let scale = 1.0 / (BLOCK as f32 * (self.training.len() as f32).sqrt());
         for (n, (out, sample)) in self.template.iter_mut().zip(&self.training).enumerate() {
             *out = sample * phasor(cfo as f32 * n as f32) * scale;
         }
@@ -79,7 +83,7 @@ impl Search {
         }
     }
 
-    /// Scores the first [`STRIDE`] starts in `samples`, and says whether any is likely.
+    /// Scores the first [`Search::stride`] starts in `samples`, and says whether any is likely.
     #[inline(always)]
     pub(super) fn scan(&mut self, samples: &[Sample], cfo: f64) -> bool {
         let samples = &samples[..samples.len().min(BLOCK)];
@@ -91,22 +95,27 @@ impl Search {
             *out = level.apply(sample);
         }
         self.block[samples.len()..].fill(Sample::ZERO);
-        let mut total = 0.0;
-        let groups = self.block.as_chunks::<POOL>().0;
-        for (energy, group) in self.energy[1..].iter_mut().zip(groups) {
-            total += group.iter().map(Sample::norm_sqr).sum::<f32>();
-            *energy = total;
-        }
+        accumulate(&self.block, 1.0, &mut self.energy);
 
         self.forward
             .process_with_scratch(&mut self.block, &mut self.scratch);
+        if let Some(cut) = Cut::find(&self.block) {
+            cut.apply(&mut self.block);
+            self.cleaned.copy_from_slice(&self.block);
+            self.inverse
+                .process_with_scratch(&mut self.cleaned, &mut self.scratch);
+            accumulate(&self.cleaned, (BLOCK as f32).powi(-2), &mut self.energy);
+        }
         for (bin, template) in self.block.iter_mut().zip(&self.template) {
             *bin *= template;
         }
         self.inverse
             .process_with_scratch(&mut self.block, &mut self.scratch);
 
-        let spans = self.energy.iter().zip(&self.energy[SYMBOL / POOL..]);
+        let spans = self
+            .energy
+            .iter()
+            .zip(&self.energy[self.training.len() / POOL..]);
         let scores = self.scores.as_chunks_mut::<POOL>().0.iter_mut();
         let matches = self.block.as_chunks::<POOL>().0;
         for ((scores, matches), (before, after)) in scores.zip(matches).zip(spans) {
@@ -127,6 +136,16 @@ impl Search {
         let nearby = first..scores.len().min(first + 2 * POOL);
         let peak = nearby.max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
         Some(from + peak)
+    }
+}
+
+/// Writes `scale` times the energy before each group of [`POOL`] samples.
+#[inline(always)]
+fn accumulate(samples: &[Sample], scale: f32, energy: &mut [f32]) {
+    let mut total = 0.0;
+    for (energy, group) in energy[1..].iter_mut().zip(samples.as_chunks::<POOL>().0) {
+        total += scale * group.iter().map(Sample::norm_sqr).sum::<f32>();
+        *energy = total;
     }
 }
 

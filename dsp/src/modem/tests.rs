@@ -1,4 +1,4 @@
-//! The parts that the public interface hides: the code itself, and the two sets of kernels.
+//! The parts that the public interface hides: the code itself, and each instruction set.
 
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -6,11 +6,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::code::{Encoder, placement};
 use super::grid::{DATA, pilots};
-use super::simd::Kernels;
-use super::trellis::STATES;
+use super::trellis::{self, BRANCH_SIGNS, STATES, decision_bit};
 use super::viterbi::{SOFT_LIMIT, Viterbi};
-use super::{Demodulator, Mcs, Modulator};
+use super::{Demodulator, Format, Mcs, Modulator};
 use crate::Sample;
+use crate::simd::Kernels;
 
 /// The code bit by bit, from its textbook generators, which have the newest bit highest.
 fn textbook_code(bytes: &[u8]) -> Vec<[i16; 2]> {
@@ -37,7 +37,7 @@ fn the_encoder_sends_the_textbook_code() {
 fn any_four_errors_are_corrected() {
     // The code's free distance is 10.
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    for kernels in [Kernels::PORTABLE, Kernels::detect()] {
+    for kernels in Kernels::all() {
         let mut viterbi = Viterbi::new(kernels, 0);
         for _ in 0..2000 {
             let sent = [rng.random(), rng.random(), 0];
@@ -55,7 +55,7 @@ fn any_four_errors_are_corrected() {
 }
 
 #[test]
-fn both_trellis_kernels_agree_at_the_limits_of_their_input() {
+fn every_trellis_kernel_is_exact_at_the_limits_of_its_input() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
     let bytes: Vec<u8> = (0..500).map(|_| rng.random()).collect();
     let mut soft: Vec<_> = textbook_code(&bytes)
@@ -63,18 +63,34 @@ fn both_trellis_kernels_agree_at_the_limits_of_their_input() {
         .map(|pair| pair.map(|bit| bit * SOFT_LIMIT))
         .collect();
     soft.extend((0..4001).map(|_| [0; 2].map(|_| rng.random_range(-SOFT_LIMIT..=SOFT_LIMIT))));
-    let [portable, vector] = [Kernels::PORTABLE, Kernels::detect()].map(|kernels| {
+    // State by state, in numbers too wide to need rebasing.
+    let mut wide = [0_i64; STATES];
+    let step = |&[a, b]: &[i16; 2]| {
+        let (before, mut decisions) = (wide, 0);
+        for (state, metric) in wide.iter_mut().enumerate() {
+            let from = state / 2;
+            let branch = i64::from(a * BRANCH_SIGNS[0][from] + b * BRANCH_SIGNS[1][from]);
+            let branch = if state % 2 == 0 { branch } else { -branch };
+            let (low, high) = (before[from] + branch, before[from + STATES / 2] - branch);
+            *metric = low.max(high);
+            decisions |= u64::from(high > low) << decision_bit(state as u64);
+        }
+        decisions
+    };
+    let expected: Vec<u64> = soft.iter().map(step).collect();
+    for kernels in Kernels::all() {
         let (mut metrics, mut decisions) = ([0; STATES], vec![0; soft.len()]);
-        kernels.advance_trellis(&mut metrics, &soft, &mut decisions);
-        (metrics, decisions)
-    });
-    assert!(portable == vector);
+        trellis::advance(kernels, &mut metrics, &soft, &mut decisions);
+        assert!(decisions == expected, "{kernels:?}");
+        assert_eq!(metrics.map(i64::from), wide.map(|metric| metric - wide[0]));
+    }
 }
 
 #[test]
-fn both_receivers_agree_where_half_the_bursts_fail() {
+fn all_instruction_sets_agree_where_half_the_bursts_fail() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
-    let mut receivers = [Kernels::PORTABLE, Kernels::detect()].map(Demodulator::with_kernels);
+    let with = |kernels| Demodulator::with_kernels(Format::DEFAULT, kernels);
+    let mut receivers: Vec<_> = Kernels::all().into_iter().map(with).collect();
     let mut decoded = 0;
     for &mcs in Mcs::ALL.iter().cycle().take(80) {
         let mut samples = Vec::new();
@@ -83,11 +99,11 @@ fn both_receivers_agree_where_half_the_bursts_fail() {
         for sample in &mut samples {
             *sample += Sample::new(rng.sample(StandardNormal), rng.sample(StandardNormal)) * sigma;
         }
-        let [portable, vector] = receivers
-            .each_mut()
-            .map(|it| it.demodulate(&samples, 0.0, &mut Vec::new()));
-        assert_eq!(portable, vector);
-        decoded += u32::from(vector.is_ok());
+        let results: Vec<_> = (receivers.iter_mut())
+            .map(|it| it.demodulate(&samples, 0.0, &mut Vec::new()))
+            .collect();
+        assert!(results.iter().all(|it| *it == results[0]), "{results:?}");
+        decoded += u32::from(results[0].is_ok());
     }
     assert!((10..70).contains(&decoded), "{decoded}");
 }

@@ -2,12 +2,11 @@
 
 use std::f32::consts::TAU;
 
-use super::grid::{CARRIERS, DATA, FFT_LEN, PILOTS, SYMBOL, Spectrum, USED};
+use super::grid::{CARRIERS, DATA, FFT_LEN, PILOTS, Spectrum, USED};
 use super::phasor::phasor;
 use super::transform::Carrier;
 use crate::Sample;
 
-const STEP: f64 = SYMBOL as f64;
 /// The standard deviation of the caller's carrier offset, in turns a sample.
 const CFO_SIGMA: f64 = 3e-4;
 /// The standard deviation of the sample clock's offset.
@@ -83,6 +82,8 @@ pub(super) struct Drift {
 
 #[derive(Clone, Copy)]
 pub(super) struct Tracker {
+    /// The samples in a symbol.
+    step: f64,
     /// Turns, at the middle of the window before it is shifted.
     phase: Ramp,
     /// Samples by which the symbol comes later than its nominal time.
@@ -96,15 +97,17 @@ pub(super) struct Tracker {
 
 impl Tracker {
     /// Starts at the training symbol, whose phase is 0 by definition.
-    pub(super) fn new(cfo: f64) -> Self {
+    pub(super) fn new(cfo: f64, symbol_len: usize) -> Self {
+        let step = symbol_len as f64;
         Self {
+            step,
             phase: Ramp::new(
                 0.0,
-                cfo * STEP,
-                CFO_SIGMA * STEP,
+                cfo * step,
+                CFO_SIGMA * step,
                 [PHASE_WALK, FREQUENCY_WALK],
             ),
-            delay: Ramp::new(0.0, 0.0, CLOCK_SIGMA * STEP, [1e-3, 1e-6]),
+            delay: Ramp::new(0.0, 0.0, CLOCK_SIGMA * step, [1e-3, 1e-6]),
             gain: Ramp::new(1.0, 0.0, 0.0, [GAIN_WALK, 0.0]),
             shift: 0,
             scatter: (0.0, 0.0),
@@ -144,7 +147,7 @@ impl Tracker {
     /// The carrier expected in this symbol's window.
     #[inline(always)]
     pub(super) fn carrier(&self) -> Carrier {
-        let frequency = self.phase.slope / STEP;
+        let frequency = self.phase.slope / self.step;
         Carrier {
             phase: self.phase.value + frequency * self.shift as f64,
             frequency,

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::grid::{FFT_LEN, Spectrum, USED, bin};
+use super::grid::{EDGE, FFT_LEN, Spectrum, USED, bin};
+use super::outcome::BurstError;
 use super::phasor::phasor;
 use crate::Sample;
 
@@ -24,6 +25,11 @@ pub(super) struct Level {
 }
 
 impl Level {
+    pub(super) const UNCHANGED: Self = Self {
+        dc: Sample::ZERO,
+        gain: 1.0,
+    };
+
     /// Measures the finite samples, in whole groups of eight. `None` if they do not vary.
     #[inline(always)]
     pub(super) fn measure(samples: &[Sample]) -> Option<Self> {
@@ -77,6 +83,8 @@ pub(super) struct Transform {
     /// The local oscillator over one window, and its frequency in `FREQUENCY_STEP`s.
     oscillator: [Sample; FFT_LEN],
     tuned: f64,
+    /// The last window's spectrum.
+    bins: [Sample; FFT_LEN],
 }
 
 impl Transform {
@@ -88,6 +96,7 @@ impl Transform {
             scratch,
             oscillator: [Sample::ONE; FFT_LEN],
             tuned: 0.0,
+            bins: [Sample::ZERO; FFT_LEN],
         }
     }
 
@@ -107,12 +116,11 @@ impl Transform {
                 *value = phasor(frequency * ((FFT_LEN - 1) as f32 / 2.0 - f32::from(n)));
             }
         }
-        let mut bins = [Sample::ZERO; FFT_LEN];
+        let bins = &mut self.bins;
         for n in 0..FFT_LEN {
             bins[n] = level.apply(window[n]) * self.oscillator[n];
         }
-        self.forward
-            .process_with_scratch(&mut bins, &mut self.scratch);
+        self.forward.process_with_scratch(bins, &mut self.scratch);
         let mut spectrum = Spectrum::ZERO;
         for lane in 0..USED {
             spectrum.re[lane] = bins[bin(lane)].re;
@@ -122,13 +130,24 @@ impl Transform {
         Spectrum::from_fn(|lane| spectrum.at(lane) * back)
     }
 
+    /// The mean power of the empty carriers beside the band, in the last window.
+    #[inline(always)]
+    pub(super) fn power_beside(&self) -> f32 {
+        let beside = &self.bins[EDGE as usize + 1..FFT_LEN - EDGE as usize];
+        beside.iter().map(Sample::norm_sqr).sum::<f32>() / beside.len() as f32
+    }
+
     /// What a DC offset of 1, at unit level, adds to [`Transform::spectrum`].
     #[inline(always)]
     pub(super) fn dc_response(&mut self, carrier: Carrier) -> Spectrum {
-        let unchanged = Level {
-            dc: Sample::ZERO,
-            gain: 1.0,
-        };
-        self.spectrum(&[Sample::ONE; FFT_LEN], unchanged, carrier)
+        self.spectrum(&[Sample::ONE; FFT_LEN], Level::UNCHANGED, carrier)
     }
+}
+
+#[inline(always)]
+pub(super) fn window(samples: &[Sample], start: usize) -> Result<&[Sample; FFT_LEN], BurstError> {
+    samples
+        .get(start..)
+        .and_then(<[Sample]>::first_chunk)
+        .ok_or(BurstError::NeedMore(start + FFT_LEN))
 }

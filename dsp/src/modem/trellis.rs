@@ -1,9 +1,13 @@
-//! The code's trellis, and one step through it in plain Rust.
+//! The code's trellis, and the steps through it.
 //!
 //! A state is the last six data bits, newest lowest. States `i` and `i + 32` both lead to `2i` and
 //! `2i + 1`, and the four branches of that butterfly share one metric up to its sign.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, i16x32};
+
 use super::code::GENERATORS;
+use crate::simd::Kernels;
 
 pub(super) const STATES: usize = 64;
 /// Steps between rebasings of the metrics, which thus stay within (32 + 12) · 2 · 255 of zero.
@@ -22,36 +26,50 @@ pub(super) const BRANCH_SIGNS: [[i16; STATES / 2]; 2] = {
     signs
 };
 
-/// Add, compare and select in plain Rust: the reference, and the code for any processor.
-pub(super) fn advance_portable(
+/// The bit of a step's decisions that is set if the best path into `state` came from the upper half.
+/// The even states come first, as the butterflies leave them.
+#[inline(always)]
+pub(super) const fn decision_bit(state: u64) -> u64 {
+    state >> 1 | (state & 1) << 5
+}
+
+/// Takes one step for each pair of soft bits.
+#[inline(never)]
+pub(super) fn advance(
+    kernels: Kernels,
     metrics: &mut [i16; STATES],
     soft: &[[i16; 2]],
     decisions: &mut [u64],
 ) {
+    dispatch!(kernels.level(), simd => butterflies(simd, metrics, soft, decisions));
+}
+
+#[inline(always)]
+fn butterflies<S: Simd>(
+    simd: S,
+    metrics: &mut [i16; STATES],
+    soft: &[[i16; 2]],
+    decisions: &mut [u64],
+) {
+    let first = i16x32::from_slice(simd, &BRANCH_SIGNS[0]);
+    let second = i16x32::from_slice(simd, &BRANCH_SIGNS[1]);
+    let (lower, upper) = metrics.split_at_mut(STATES / 2);
+    let mut low = i16x32::from_slice(simd, lower);
+    let mut high = i16x32::from_slice(simd, upper);
     for (soft, decisions) in soft
         .chunks(REBASE_STEPS)
         .zip(decisions.chunks_mut(REBASE_STEPS))
     {
         for (&[a, b], decision) in soft.iter().zip(decisions) {
-            let mut next = [[0; 2]; STATES / 2];
-            let mut upper = [[0_u8; 2]; STATES / 2];
-            for i in 0..STATES / 2 {
-                let branch = a * BRANCH_SIGNS[0][i] + b * BRANCH_SIGNS[1][i];
-                let (low, high) = (metrics[i], metrics[i + STATES / 2]);
-                let (even, odd) = ((low + branch, high - branch), (low - branch, high + branch));
-                next[i] = [even.0.max(even.1), odd.0.max(odd.1)];
-                upper[i] = [u8::from(even.1 > even.0), u8::from(odd.1 > odd.0)];
-            }
-            metrics.copy_from_slice(next.as_flattened());
-            // The product gathers the lowest bits of eight bytes into the highest byte.
-            let flags = upper.as_flattened().as_chunks::<8>().0;
-            *decision = u64::from_le_bytes(std::array::from_fn(|n| {
-                (u64::from_le_bytes(flags[n]).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
-            }));
+            let branch = first * a + second * b;
+            let (even, odd) = ((low + branch, high - branch), (low - branch, high + branch));
+            *decision =
+                even.1.simd_gt(even.0).to_bitmask() | odd.1.simd_gt(odd.0).to_bitmask() << 32;
+            (low, high) = even.0.max(even.1).interleave(odd.0.max(odd.1));
         }
-        let base = metrics[0];
-        for metric in metrics.iter_mut() {
-            *metric -= base;
-        }
+        let base = low[0];
+        (low, high) = (low - base, high - base);
     }
+    low.store_slice(lower);
+    high.store_slice(upper);
 }

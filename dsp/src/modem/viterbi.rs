@@ -1,7 +1,7 @@
 //! The soft-decision Viterbi decoder.
 
-use super::simd::Kernels;
-use super::trellis::STATES;
+use super::trellis::{self, STATES, decision_bit};
+use crate::simd::Kernels;
 
 /// The largest magnitude of a soft bit. Positive means 0, and zero means unknown.
 pub(super) const SOFT_LIMIT: i16 = 255;
@@ -10,7 +10,7 @@ pub(super) const SOFT_LIMIT: i16 = 255;
 pub(super) struct Viterbi {
     kernels: Kernels,
     metrics: [i16; STATES],
-    /// For each step, bit `s` is set if the best path into state `s` came from the upper half.
+    /// For each step, a [`decision_bit`] for each state.
     decisions: Vec<u64>,
 }
 
@@ -34,26 +34,39 @@ impl Viterbi {
     pub(super) fn push(&mut self, soft: &[[i16; 2]]) {
         let done = self.decisions.len();
         self.decisions.resize(done + soft.len(), 0);
-        self.kernels
-            .advance_trellis(&mut self.metrics, soft, &mut self.decisions[done..]);
+        let decisions = &mut self.decisions[done..];
+        trellis::advance(self.kernels, &mut self.metrics, soft, decisions);
     }
 
     /// Writes the likeliest first `bytes.len()` bytes, given that they end in state 0.
     #[inline(always)]
     pub(super) fn finish(&self, bytes: &mut [u8]) {
-        let mut state = 0_u64;
-        for (byte, steps) in bytes
-            .iter_mut()
-            .zip(self.decisions.as_chunks::<8>().0)
-            .rev()
-        {
-            let mut bits = state;
-            for (n, decisions) in steps.iter().rev().enumerate() {
-                let oldest = decisions >> (state % 64) & 1;
-                state = state >> 1 | oldest << 5;
-                bits |= oldest << (6 + n);
-            }
-            *byte = bits as u8;
-        }
+        trace(&self.decisions, 0, bytes);
     }
+
+    /// Writes the last `bytes.len()` bytes as they look now, and returns the state before them.
+    #[inline(always)]
+    pub(super) fn latest(&self, bytes: &mut [u8]) -> u8 {
+        let best = self.metrics.iter().copied().max();
+        let state = self.metrics.iter().position(|&metric| Some(metric) == best);
+        let steps = &self.decisions[self.decisions.len() - 8 * bytes.len()..];
+        trace(steps, state.unwrap_or(0) as u64, bytes)
+    }
+}
+
+/// Follows the best path back from `state`, which it is in after `bytes`, and returns where it began.
+#[inline(always)]
+fn trace(decisions: &[u64], mut state: u64, bytes: &mut [u8]) -> u8 {
+    for (byte, steps) in bytes.iter_mut().zip(decisions.as_chunks::<8>().0).rev() {
+        let (mut bits, mut bit) = (state, decision_bit(state));
+        for (n, decisions) in steps.iter().rev().enumerate() {
+            let oldest = decisions >> (bit % 64) & 1;
+            // Each step waits for the last one's bit, so all else is kept off that chain.
+            bit = decision_bit(state >> 1) | oldest << 4;
+            state = state >> 1 | oldest << 5;
+            bits |= oldest << (6 + n);
+        }
+        *byte = bits as u8;
+    }
+    state as u8
 }

@@ -3,6 +3,7 @@
 #[path = "../air/mod.rs"]
 mod air;
 mod allocation;
+mod band;
 mod bursts;
 mod conditions;
 mod sensitivity;

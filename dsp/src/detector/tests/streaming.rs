@@ -65,7 +65,7 @@ fn any_amplitude_gives_the_same_times() {
 fn vector_and_scalar_code_agree() {
     let scene = busy(Scene::noisy(100_000, 3));
     let with = |isa| run(Detector::with_isa(&scene.shape, isa), &scene.samples, 4096);
-    let expected = times(&with(Isa::SCALAR));
+    let expected = times(&with(Isa::plain()));
     assert_pulses(&with(Isa::best()), &expected, 1e-4);
 }
 

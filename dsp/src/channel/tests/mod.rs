@@ -1,5 +1,7 @@
 //! The channel against signals and statistics that are known in closed form.
 
+mod impairments;
+
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
