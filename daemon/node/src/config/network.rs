@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use lampyr_dsp::modem::Format;
 use lampyr_mac::{Config, Conflicts, ScheduleLaw, SyncLaw};
 use serde::{Deserialize, Serialize};
 
+use super::modem::ModemConfig;
 use super::values::{Interval, protocol_defaults};
 
 const DEFAULT_FREQUENCY: f64 = 915e6;
@@ -29,6 +31,9 @@ pub struct NetworkConfig {
     pub sync: SyncConfig,
     /// How nodes divide the frame.
     pub schedule: ScheduleConfig,
+    /// The shape of bursts.
+    #[serde(skip_serializing_if = "ModemConfig::is_default")]
+    pub modem: ModemConfig,
 }
 
 /// The `[sync]` table.
@@ -70,7 +75,7 @@ pub struct ScheduleConfig {
 
 impl NetworkConfig {
     #[cfg(feature = "files")]
-    pub(super) const KEYS: [&str; 7] = [
+    pub(super) const KEYS: [&str; 8] = [
         "sample-rate",
         "frequency",
         "frame",
@@ -78,11 +83,17 @@ impl NetworkConfig {
         "pulse-length",
         "sync",
         "schedule",
+        "modem",
     ];
 
     /// The carrier in hertz for a simulated channel: the one named, or else 915 MHz.
     pub fn carrier_hz(&self) -> f64 {
         self.frequency.unwrap_or(DEFAULT_FREQUENCY)
+    }
+
+    /// The format of bursts; the default one if `modem.prefix` is out of range, which no engine takes.
+    pub fn format(&self) -> Format {
+        Format::with_prefix(self.modem.prefix).unwrap_or_default()
     }
 
     /// The length of a frame in samples.
@@ -152,6 +163,7 @@ impl Default for NetworkConfig {
             pulse_length: DEFAULT_PULSE_LENGTH,
             sync: SyncConfig::default(),
             schedule: ScheduleConfig::default(),
+            modem: ModemConfig::default(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The settings of an engine, and what follows from them for the protocol and the link.
 
-use lampyr_dsp::modem::{self, Mcs};
+use lampyr_dsp::modem::{Format, Mcs};
 use lampyr_dsp::pulse::PulseShape;
 use lampyr_mac::link::{self, LinkConfig, Rate};
 use lampyr_mac::secure::Keyring;
@@ -59,10 +59,12 @@ impl EngineConfig {
 
     /// The protocol's settings, checked, for a node with or without a key.
     pub fn mac_config(&self, keyed: bool) -> Result<Config, ConfigError> {
-        let airtime = airtime(self.pulse_shape()?, keyed);
+        let format = Format::with_prefix(self.network.modem.prefix)
+            .map_err(|error| ConfigError::new("modem.prefix", error.to_string()))?;
+        let airtime = airtime(self.pulse_shape()?, format, keyed);
         let mut config = Config::new(self.id, self.network.sample_rate, airtime);
         self.network.apply(&mut config);
-        config.header_rates = header_rates(keyed);
+        config.header_rates = header_rates(format, keyed);
         config.demand = match self.demand {
             Demand::Fixed(weight) => weight,
             Demand::Auto => link::IDLE_DEMAND,
@@ -75,6 +77,16 @@ impl EngineConfig {
         config.tx_uncertainty = self.radio.tx_uncertainty;
         config.one_turn_a_frame = self.radio.whole_turns;
         config.validate()?;
+        if self
+            .lead_in()
+            .is_some_and(|samples| f64::from(samples) > config.guard)
+        {
+            let guard_us = config.guard / self.network.sample_rate * 1e6;
+            let reason = format!(
+                "must fit the silence between two slots, {guard_us:.0} µs; widen `schedule.guard` on every node"
+            );
+            return Err(ConfigError::new("modem.lead-in", reason));
+        }
         Ok(config)
     }
 
@@ -85,6 +97,13 @@ impl EngineConfig {
             .lead
             .saturating_add(self.block)
             .saturating_add(TICK)
+            .saturating_add(self.lead_in().unwrap_or(0))
+    }
+
+    /// The samples of padding that the settings ask for after every silence.
+    pub(super) fn lead_in(&self) -> Option<u32> {
+        let seconds = self.network.modem.lead_in?.seconds();
+        Some((seconds * self.network.sample_rate).round() as u32)
     }
 
     pub(super) fn pulse_shape(&self) -> Result<PulseShape, ConfigError> {
@@ -93,7 +112,8 @@ impl EngineConfig {
     }
 
     pub(super) fn link_config(&self, mac: &Config) -> LinkConfig {
-        let rate = |mcs: &Mcs| Rate::new(mcs.bits_per_sample(), mcs.threshold_db().into());
+        let format = self.network.format();
+        let rate = |&mcs: &Mcs| Rate::new(format.bits_per_sample(mcs), mcs.threshold_db().into());
         let mut config = LinkConfig::new(mac, Mcs::ALL.iter().map(rate).collect());
         config.fixed_rate = self.fixed_rate.map(Mcs::index);
         config
@@ -101,24 +121,24 @@ impl EngineConfig {
 }
 
 /// The rates for headers. Each carries twice the bytes a symbol of the one before.
-fn header_rates(keyed: bool) -> Vec<HeaderRate> {
+fn header_rates(format: Format, keyed: bool) -> Vec<HeaderRate> {
     let seal = if keyed { Keyring::BEACON_OVERHEAD } else { 0 };
     let rate = |index: usize| {
         let mcs = Mcs::ALL[index];
         HeaderRate::new(index, mcs.threshold_db().into(), |bytes| {
-            modem::burst_len(mcs, bytes + seal)
+            format.burst_len(mcs, bytes + seal)
         })
     };
     [0, 1, 3, 5].map(rate).into()
 }
 
 /// The lowest straight line over the staircase of header lengths.
-pub(super) fn airtime(pulse: PulseShape, keyed: bool) -> Airtime {
+pub(super) fn airtime(pulse: PulseShape, format: Format, keyed: bool) -> Airtime {
     const LONGER_THAN_A_STEP: usize = 64;
     let seal = if keyed { Keyring::BEACON_OVERHEAD } else { 0 };
-    let per_byte = 8.0 / Mcs::LOWEST.bits_per_sample();
+    let per_byte = 8.0 / format.bits_per_sample(Mcs::LOWEST);
     let fixed = (0..LONGER_THAN_A_STEP)
-        .map(|bytes| modem::burst_len(Mcs::LOWEST, bytes + seal) as f64 - bytes as f64 * per_byte)
+        .map(|bytes| format.burst_len(Mcs::LOWEST, bytes + seal) as f64 - bytes as f64 * per_byte)
         .fold(0.0, f64::max);
     Airtime::new(pulse.len() as u32, fixed.ceil() as u32, per_byte)
 }

@@ -69,9 +69,11 @@ impl History {
         blank(&self.deaf, start, samples);
     }
 
-    /// What is held of `span`.
-    pub(super) fn get(&self, span: Range<i64>) -> &[Sample] {
-        &self.samples[self.offset(span.start)..self.offset(span.end.max(span.start))]
+    /// What is held of `span` and of `context` samples before it, and where in that `span` starts.
+    pub(super) fn around(&self, span: Range<i64>, context: usize) -> (&[Sample], usize) {
+        let first = self.offset(span.start - context as i64);
+        let samples = &self.samples[first..self.offset(span.end.max(span.start))];
+        (samples, self.offset(span.start) - first)
     }
 
     pub(super) fn release_before(&mut self, index: i64) {

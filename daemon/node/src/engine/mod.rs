@@ -22,6 +22,7 @@ mod transmit;
 use std::collections::{BTreeMap, VecDeque};
 
 use lampyr_dsp::Sample;
+use lampyr_dsp::survey::Interferer;
 use lampyr_mac::link::{DropReason, Link, Packet};
 use lampyr_mac::secure::{Keyring, Stamp};
 use lampyr_mac::{ConfigError, LocalTime, Mac, NetworkTime, NodeId, State};
@@ -75,12 +76,13 @@ impl Engine {
         }
         let shape = config.pulse_shape()?;
         let mac = config.mac_config(keyring.is_some())?;
+        let format = config.network.format();
         let own_tag = config.radio.transmit.then(|| tag::of_data(config.id));
         Ok(Self {
             frame: mac.frame,
             pulse_len: shape.len(),
-            receiver: Receiver::new(&shape, mac.frame, own_tag, first_sample),
-            transmitter: Transmitter::new(&shape, config.id, config.traffic),
+            receiver: Receiver::new(&shape, format, mac.frame, own_tag, first_sample),
+            transmitter: Transmitter::new(&shape, format, config.id, config.traffic),
             floor: Floor::default(),
             keyring,
             overheard: BTreeMap::new(),
@@ -235,6 +237,11 @@ impl Engine {
     /// The link layer's state.
     pub fn link(&self) -> &Link {
         &self.link
+    }
+
+    /// The narrow signals of others that the node has heard lately, strongest first.
+    pub fn interferers(&self) -> Vec<Interferer> {
+        self.receiver.interferers()
     }
 
     /// Totals for each stage.

@@ -36,6 +36,8 @@ pub enum BurstKind {
     Data,
     /// The END pulse.
     End,
+    /// Padding that keeps the amplifier keyed until the next burst, or lets it settle before one.
+    Fill,
 }
 
 /// Something that a node heard or did. Positions and lengths are in received samples.

@@ -8,8 +8,9 @@ use std::ops::Range;
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::detector::{Detection, Detector};
-use lampyr_dsp::modem::{BurstError, BurstInfo, Demodulator, SEARCH_OVERLAP};
+use lampyr_dsp::modem::{BurstError, BurstInfo, CONTEXT, Demodulator, Format};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
+use lampyr_dsp::survey::{Interferer, Survey};
 use lampyr_mac::{Beacon, NodeId};
 
 use super::history::History;
@@ -21,6 +22,11 @@ use super::talkers::{Talker, Talkers};
 const SEARCH_SAMPLES: i64 = 2600;
 /// A pulse that starts this soon after a burst is taken to follow it directly.
 const ADJACENT: i64 = 16;
+
+/// The band is surveyed once in this many samples. A prime number of ticks keeps out of step with frames.
+const SURVEY_SPACING: i64 = 13 * TICK as i64;
+/// A path this few samples after the first is read along with it.
+const NEAR_PATH: i64 = 4;
 
 /// The longest burst as received, from a sender whose clock is slow.
 const LONGEST_BURST: usize = MAX_BURST_SAMPLES + 64;
@@ -49,10 +55,12 @@ struct Wait;
 
 pub(super) struct Receiver {
     pulse_len: i64,
+    format: Format,
     /// The tag of this node's data, or `None` to read everyone's.
     own_tag: Option<u8>,
     detector: Detector,
     demodulator: Demodulator,
+    survey: Survey,
     history: History,
     talkers: Talkers,
     found: Vec<Detection>,
@@ -68,15 +76,23 @@ pub(super) struct Receiver {
 }
 
 impl Receiver {
-    pub(super) fn new(shape: &PulseShape, frame: f64, own_tag: Option<u8>, first: i64) -> Self {
+    pub(super) fn new(
+        shape: &PulseShape,
+        format: Format,
+        frame: f64,
+        own_tag: Option<u8>,
+        first: i64,
+    ) -> Self {
         let mut detector = Detector::new(shape);
         detector.restart_at(first);
         let longest_wait = LONGEST_BURST + shape.len() + detector.latency() + TICK as usize;
         Self {
             pulse_len: shape.len() as i64,
+            format,
             own_tag,
             detector,
-            demodulator: Demodulator::new(),
+            demodulator: Demodulator::with_format(format),
+            survey: Survey::default(),
             history: History::new(first, 3 * longest_wait),
             talkers: Talkers::new(frame),
             found: Vec::with_capacity(16),
@@ -110,10 +126,24 @@ impl Receiver {
             .map_or(self.cursor, |pulse| pulse.sample);
         let unsettled = self.end() - self.detector.latency() as i64;
         self.history
-            .release_before(oldest.min(self.cursor).min(unsettled));
+            .release_before(oldest.min(self.cursor).min(unsettled) - CONTEXT as i64);
         self.detector
             .push(self.history.extend(samples), &mut self.found);
         self.pulses.extend(self.found.drain(..));
+        let end = self.end();
+        if end % SURVEY_SPACING == 0
+            && let Some(look) = self
+                .history
+                .around(end - Survey::LEN as i64..end, 0)
+                .0
+                .first_chunk()
+        {
+            self.survey.look(look);
+        }
+    }
+
+    pub(super) fn interferers(&self) -> Vec<Interferer> {
+        self.survey.interferers()
     }
 
     /// Has [`poll`](Self::poll) wait for nothing more, until the next restart.
@@ -167,7 +197,14 @@ impl Receiver {
                 Heard::End(pulse)
             }
             PulseKind::Start => {
-                let head = self.peek(end, pulse.cfo)?;
+                // The pulse is dated by its first path. The header may be readable only on a
+                // stronger one that comes later than the modem looks.
+                let mut head = self.peek(end, pulse.cfo)?;
+                let later = pulse.strongest_delay.round() as i64;
+                if head.is_none() && later > NEAR_PATH {
+                    head = self.peek(end + later, pulse.cfo)?;
+                    end += later;
+                }
                 let mut header = None;
                 if let Some(head) = head.filter(|h| h.tag == tag::BEACON) {
                     header = self.decode(end, pulse.cfo, payload)?;
@@ -203,10 +240,10 @@ impl Receiver {
         let span = self.cursor..limit.min(self.cursor + SEARCH_SAMPLES);
         self.cursor = span.end;
         for talker in self.talkers.during(span.clone()).into_iter().flatten() {
-            let samples = self
-                .history
-                .get(span.start..self.cursor + SEARCH_OVERLAP as i64);
-            if let Some(offset) = self.demodulator.find(samples, talker.cfo)
+            let end = self.cursor + self.format.search_overlap() as i64;
+            let (samples, from) = self.history.around(span.start..end, CONTEXT);
+            let found = self.demodulator.find_from(samples, from, talker.cfo);
+            if let Some(offset) = found.map(|at| at.saturating_sub(from))
                 && span.start + (offset as i64) < self.cursor + ADJACENT
             {
                 (self.cursor, self.expected) = (span.start + offset as i64, Some(talker));
@@ -242,9 +279,8 @@ impl Receiver {
 
     /// The head of the burst at `start`, if there is one of a length that nodes send.
     fn peek(&mut self, start: i64, cfo: f64) -> Result<Option<BurstInfo>, Wait> {
-        let result = self
-            .demodulator
-            .peek(self.history.get(start..i64::MAX), cfo);
+        let (samples, from) = self.history.around(start..i64::MAX, CONTEXT);
+        let result = self.demodulator.peek_at(samples, from, cfo);
         Ok(self
             .settle(start, result)?
             .filter(|head| head.len <= LONGEST_BURST))
@@ -256,8 +292,8 @@ impl Receiver {
         cfo: f64,
         payload: &mut Vec<u8>,
     ) -> Result<Option<BurstInfo>, Wait> {
-        let samples = self.history.get(start..i64::MAX);
-        let result = self.demodulator.demodulate(samples, cfo, payload);
+        let (samples, from) = self.history.around(start..i64::MAX, CONTEXT);
+        let result = self.demodulator.demodulate_at(samples, from, cfo, payload);
         self.settle(start, result)
     }
 

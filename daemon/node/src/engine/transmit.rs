@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use lampyr_dsp::Sample;
-use lampyr_dsp::modem::{self, Mcs, Modulator};
+use lampyr_dsp::modem::{Format, Mcs, Modulator};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
 use lampyr_mac::link::{self, BROADCAST};
 use lampyr_mac::secure::Keyring;
@@ -21,6 +21,12 @@ use crate::config::{Demand, Traffic};
 
 /// How many samples the filters of a radio spread its own burst, to either side.
 const LEAKAGE_SPREAD: i64 = 16;
+/// How long a slow switch or amplifier may take to come on, in seconds.
+const LEAD_IN: f64 = 60e-6;
+/// Beyond the air that no burst could use, lead-ins may take one part in this many of a slot's.
+const LEAD_IN_SHARE: i64 = 200;
+/// A gap of up to this many symbols before the END pulse is padded, which saves keying up again.
+const SHORT_GAP: usize = 8;
 
 /// What is left to fill of a turn, or of one part of a slot.
 pub(super) struct Stretch {
@@ -41,13 +47,15 @@ pub(super) struct Transmitter {
     cursor: i64,
     /// The samples that the duty cycle leaves until the next slot.
     allowance: i64,
+    /// The samples that lead-ins may still take from this slot's data.
+    lead_in_budget: i64,
 }
 
 impl Transmitter {
-    pub(super) fn new(shape: &PulseShape, id: NodeId, traffic: Traffic) -> Self {
+    pub(super) fn new(shape: &PulseShape, format: Format, id: NodeId, traffic: Traffic) -> Self {
         Self {
             outbox: Outbox::default(),
-            modulator: Modulator::new(),
+            modulator: Modulator::with_format(format),
             start_pulse: shape.samples(PulseKind::Start),
             end_pulse: shape.samples(PulseKind::End),
             saturator: (traffic == Traffic::Saturate).then(|| Saturator::new(id)),
@@ -55,6 +63,7 @@ impl Transmitter {
             turn: None,
             cursor: i64::MIN,
             allowance: 0,
+            lead_in_budget: 0,
         }
     }
 
@@ -134,6 +143,7 @@ impl Engine {
             self.transmitter.allowance = allowance + owed.max(-allowance) - self.pulse_len as i64;
             BurstKind::Beacon
         };
+        self.lead_up_to(turn.start);
         self.bytes.clear();
         turn.beacon.encode(&mut self.bytes);
         if let Some(keyring) = &mut self.keyring {
@@ -187,6 +197,7 @@ impl Engine {
         let air = granted.min(transmitter.allowance).max(0) as usize;
         self.link
             .begin_turn(now, air, transmitter.receivers.iter().copied());
+        transmitter.lead_in_budget = air as i64 / LEAD_IN_SHARE;
         if auto {
             self.mac.set_demand(self.link.demand());
         }
@@ -203,7 +214,13 @@ impl Engine {
         for span in &turn.data {
             loop {
                 let start = span.start.max(self.transmitter.cursor).max(earliest);
-                if start >= span.end.min(horizon) || !self.send_data(start..span.end) {
+                if start >= span.end.min(horizon) {
+                    break;
+                }
+                if !self.send_data(start..span.end) {
+                    if turn.end_pulse == Some(span.end) {
+                        self.bridge(start..span.end);
+                    }
                     break;
                 }
             }
@@ -221,6 +238,7 @@ impl Engine {
             .end_pulse
             .filter(|&start| start >= self.transmitter.cursor)
         {
+            self.lead_up_to(start);
             let Transmitter {
                 outbox, end_pulse, ..
             } = &mut self.transmitter;
@@ -239,11 +257,20 @@ impl Engine {
         if let Some(saturator) = &mut transmitter.saturator {
             saturator.top_up(&mut self.link, now, &transmitter.receivers, 0);
         }
-        let room = (air.end - air.start).min(transmitter.allowance);
-        let room = (room.max(0) as usize).min(MAX_BURST_SAMPLES);
+        let format = self.config.network.format();
+        let room = (air.end - air.start).min(transmitter.allowance).max(0);
+        let stated = self.config.lead_in().map(i64::from);
+        let wanted = match air.start > transmitter.cursor {
+            true => stated.unwrap_or((LEAD_IN * self.config.network.sample_rate) as i64),
+            false => 0,
+        };
+        let affordable = stated.is_some() || wanted <= transmitter.lead_in_budget;
+        let reserved = if affordable { wanted.min(room) } else { 0 };
+        let longest = ((room - reserved) as usize).min(MAX_BURST_SAMPLES);
         let seal = self.keyring.as_ref().map_or(0, |_| Keyring::OVERHEAD);
         let capacity = |rate| {
-            Mcs::from_index(rate).map_or(0, |mcs| modem::capacity(mcs, room).saturating_sub(seal))
+            Mcs::from_index(rate)
+                .map_or(0, |mcs| format.capacity(mcs, longest).saturating_sub(seal))
         };
         let rate = self.link.poll_burst(now, capacity, &mut self.bytes);
         let Some(mcs) = rate.and_then(Mcs::from_index) else {
@@ -254,12 +281,20 @@ impl Engine {
             keyring.seal_data(&mut self.bytes);
         }
         // The gate does not rest on the link's arithmetic.
-        if modem::burst_len(mcs, self.bytes.len()) > room {
+        let len = format.burst_len(mcs, self.bytes.len());
+        if len > longest {
             return false;
         }
+        // Less than a symbol at the end of the air would go unused, so a lead-in may have it.
+        let spare = room - len as i64;
+        let is_last = spare < reserved + format.symbol_len() as i64;
+        let lead_in = if is_last { spare.min(wanted) } else { reserved };
+        transmitter.lead_in_budget -= reserved;
+        self.pad(air.start..air.start + lead_in);
+        let transmitter = &mut self.transmitter;
         let span = transmitter
             .outbox
-            .push(air.start, BurstKind::Data, to, |samples| {
+            .push(air.start + lead_in, BurstKind::Data, to, |samples| {
                 (transmitter.modulator).modulate_tagged(
                     mcs,
                     tag::of_data(to),
@@ -272,6 +307,41 @@ impl Engine {
         self.counters.bursts_sent += 1;
         self.note_sent(span);
         true
+    }
+
+    /// Sends the lead-in that the settings ask for ahead of a pulse at `start`, which cannot move.
+    fn lead_up_to(&mut self, start: i64) {
+        let lead_in = self.config.lead_in().map_or(0, i64::from);
+        self.pad((start - lead_in).max(self.transmitter.cursor)..start);
+    }
+
+    /// Pads `gap` if it is short and the amplifier is on at its start.
+    fn bridge(&mut self, gap: Range<i64>) {
+        let short = (SHORT_GAP * self.config.network.format().symbol_len()) as i64;
+        let transmitter = &self.transmitter;
+        if gap.start == transmitter.cursor
+            && gap.end - gap.start <= short.min(transmitter.allowance)
+        {
+            self.pad(gap);
+        }
+    }
+
+    fn pad(&mut self, air: Range<i64>) {
+        if air.is_empty() {
+            return;
+        }
+        let Transmitter {
+            outbox,
+            modulator,
+            allowance,
+            ..
+        } = &mut self.transmitter;
+        let len = air.end - air.start;
+        outbox.push(air.start, BurstKind::Fill, BROADCAST, |samples| {
+            modulator.pad(len as usize, samples)
+        });
+        *allowance -= len;
+        self.note_sent(air);
     }
 
     fn note_sent(&mut self, span: Range<i64>) {

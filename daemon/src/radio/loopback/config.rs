@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use lampyr_dsp::channel::SPEED_OF_LIGHT;
+use lampyr_dsp::channel::{Jammer, SPEED_OF_LIGHT, TrueTime};
 use lampyr_mac::NodeId;
 use serde::{Deserialize, Serialize};
 
-use lampyr_node::config::Interval;
+use lampyr_node::config::{FadingConfig, FaultsConfig, Interval, JamKind, JamShape};
 
 /// A node's place on a simulated air.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -34,6 +34,13 @@ pub struct LoopbackConfig {
     pub distance_m: f64,
     /// The chance that a burst is lost on a link that states none.
     pub loss: f64,
+    /// The fading of a link that states none.
+    pub fading: Option<FadingConfig>,
+    /// What the node's radio does to its own signals.
+    pub faults: FaultsConfig,
+    /// The interference that the node hears.
+    #[serde(rename = "jam")]
+    jams: Vec<JamConfig>,
     /// Who hears whom. With no links, all hear all.
     #[serde(rename = "link")]
     pub links: Vec<LinkConfig>,
@@ -64,6 +71,32 @@ pub struct LinkConfig {
     pub distance_m: Option<f64>,
     /// The chance that a burst is lost.
     pub loss: Option<f64>,
+    /// How the path fades.
+    pub fading: Option<FadingConfig>,
+}
+
+/// Interference from the start of the air on. The keys are those of [`JamShape`].
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct JamConfig {
+    /// Over the noise, while it is on.
+    power_db: f64,
+    #[serde(default)]
+    kind: JamKind,
+    offset_hz: Option<f64>,
+    width_hz: Option<f64>,
+    dwell: Option<Interval>,
+    duty: Option<f64>,
+    period: Option<Interval>,
+}
+
+impl JamConfig {
+    fn shape(&self) -> JamShape {
+        let mut shape = JamShape::default();
+        (shape.kind, shape.offset_hz, shape.width_hz) = (self.kind, self.offset_hz, self.width_hz);
+        (shape.dwell, shape.duty, shape.period) = (self.dwell, self.duty, self.period);
+        shape
+    }
 }
 
 /// A link with its defaults filled in.
@@ -72,6 +105,7 @@ pub(super) struct Route {
     pub(super) snr_db: f64,
     pub(super) distance_m: f64,
     pub(super) loss: f64,
+    pub(super) fading: Option<FadingConfig>,
 }
 
 impl LinkConfig {
@@ -82,6 +116,7 @@ impl LinkConfig {
             snr_db: None,
             distance_m: None,
             loss: None,
+            fading: None,
         }
     }
 
@@ -103,6 +138,9 @@ impl Default for LoopbackConfig {
             snr_db: 30.0,
             distance_m: 0.0,
             loss: 0.0,
+            fading: None,
+            faults: FaultsConfig::default(),
+            jams: Vec::new(),
             links: Vec::new(),
         }
     }
@@ -128,11 +166,24 @@ impl LoopbackConfig {
             snr_db: link.snr_db.unwrap_or(self.snr_db),
             distance_m: link.distance_m.unwrap_or(self.distance_m),
             loss: link.loss.unwrap_or(self.loss),
+            fading: link.fading.or(self.fading),
+        })
+    }
+
+    pub(super) fn jammers(&self) -> impl Iterator<Item = Jammer> {
+        (self.jams.iter()).map(|jam| {
+            jam.shape()
+                .jammer(TrueTime::ZERO, TrueTime::NEVER, jam.power_db)
         })
     }
 
     /// Refuses settings that cannot work, with their key in this table and the reason.
     pub(crate) fn check(&self) -> Result<(), (String, String)> {
+        self.check_at(f64::INFINITY)
+    }
+
+    /// The same, and that the jammers lie in the band of this sample rate.
+    pub(super) fn check_at(&self, sample_rate: f64) -> Result<(), (String, String)> {
         if self.dir.as_os_str().is_empty() {
             let reason = "missing; name a folder that all nodes share, such as \"/tmp/lampyr-air\"";
             return Err(("dir".into(), reason.into()));
@@ -146,8 +197,20 @@ impl LoopbackConfig {
             return Err(("start".into(), "must be from \"0s\" to \"24h\"".into()));
         }
         check_route("", self.snr_db, self.distance_m, self.loss)?;
+        check_fading("", self.fading)?;
+        self.faults
+            .check()
+            .map_err(|(key, reason)| (format!("faults.{key}"), reason))?;
+        for (index, jam) in self.jams.iter().enumerate() {
+            let table = format!("jam[{index}].");
+            within(&table, "power-db", jam.power_db, -100.0, 100.0)?;
+            jam.shape()
+                .check(sample_rate)
+                .map_err(|(key, reason)| (table + key, reason))?;
+        }
         for (index, link) in self.links.iter().enumerate() {
             let table = format!("link[{index}].");
+            check_fading(&table, link.fading)?;
             let [a, b] = link.nodes;
             if a == b || self.links[..index].iter().any(|other| other.joins(a, b)) {
                 let reason = "must be two different ids, and a pair that no other link has";
@@ -178,6 +241,11 @@ fn check_route(table: &str, snr_db: f64, meters: f64, loss: f64) -> Result<(), (
     within(table, "snr-db", snr_db, -100.0, 100.0)?;
     within(table, "distance-m", meters, 0.0, 1e6)?;
     within(table, "loss", loss, 0.0, 1.0)
+}
+
+fn check_fading(table: &str, fading: Option<FadingConfig>) -> Result<(), (String, String)> {
+    let checked = fading.as_ref().map_or(Ok(()), FadingConfig::check);
+    checked.map_err(|(key, reason)| (format!("{table}fading.{key}"), reason))
 }
 
 fn within(table: &str, key: &str, value: f64, low: f64, high: f64) -> Result<(), (String, String)> {

@@ -47,7 +47,7 @@ impl Port {
         ahead: Duration,
     ) -> Result<Self, RadioError> {
         let refuse = |(key, reason)| RadioError::new(format!("loopback `{key}`: {reason}"));
-        config.check().map_err(refuse)?;
+        config.check_at(sample_rate).map_err(refuse)?;
         let held_s = MAX_LAG_S + config.lead.seconds() + ahead.as_secs_f64();
         let mut header = Header::default();
         header.id = id.into();
@@ -70,6 +70,8 @@ impl Port {
             station,
             next: 0,
         };
+        port.mixer.front_end().faults = config.faults.faults();
+        config.jammers().for_each(|jammer| port.mixer.jam(jammer));
         port.promise().map_err(|error| port.station.fault(error))?;
         Ok(port)
     }
@@ -205,7 +207,15 @@ impl Port {
                 continue;
             };
             while let Some(burst) = peer.next_burst(&(from..until))? {
-                let path = Propagation::new(route.distance_m, route.snr_db);
+                let mut path = Propagation::new(route.distance_m, route.snr_db);
+                if let Some(fading) = route.fading {
+                    // Both ends draw the same paths, if they have the same `seed`.
+                    let (own, other) = (u64::from(self.id), peer.header.id);
+                    let draw =
+                        fading.draw(self.config.seed ^ own.min(other) << 48 ^ own.max(other) << 32);
+                    let doppler_hz = fading.doppler_hz.unwrap_or(0.0);
+                    path = path.with_fading(&draw, doppler_hz * burst.start.as_secs(), doppler_hz);
+                }
                 (self.mixer).add(&Arc::new(burst), &path.with_burst_loss(route.loss));
             }
         }

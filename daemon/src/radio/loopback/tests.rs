@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::channel::SPEED_OF_LIGHT;
-use lampyr_node::config::Interval;
+use lampyr_node::config::{Document, Interval};
 use tempfile::TempDir;
 
 use super::*;
@@ -64,6 +64,39 @@ fn bursts_follow_the_links() {
     assert_eq!(first_loud(&near), Some(30_007));
     assert!((power_db(&near[30_100..31_900]) - 30.0).abs() < 0.1);
     assert!(power_db(&hidden).abs() < 0.1 && power_db(&own).abs() < 0.1);
+}
+
+#[test]
+fn fading_is_alike_both_ways_and_jammers_and_faults_come_from_the_file() {
+    let (dir, _) = air(2);
+    let config = |more: &str| -> LoopbackConfig {
+        let text = format!(
+            "dir = {:?}\npace = 'lock-step'\nnodes = 2\n{more}",
+            dir.path()
+        );
+        Document::from_text("air.toml", &text).parse().unwrap()
+    };
+    let fading = "snr-db = 50\nfading = { profile = 'flat', doppler-hz = 50 }\n";
+    let jam = "faults = { backoff-db = 0 }\n[[jam]]\nkind = 'tone'\npower-db = 10\n";
+    let [mut a, mut b] =
+        [(1, fading), (2, &format!("{fading}{jam}"))].map(|(id, more)| open(&config(more), id));
+    for port in [&mut a, &mut b] {
+        assert!(port.write(20_000, &[Sample::ONE; 30_000]).unwrap());
+    }
+    let [at_a, at_b] = listen([&mut a, &mut b], 50_000);
+    assert!(power_db(&at_a[..19_000]).abs() < 0.2);
+    assert!((power_db(&at_b[..19_000]) - 10.4).abs() < 0.2);
+    let levels =
+        |heard: &[Sample]| -> Vec<_> { heard[21_000..49_000].chunks(1000).map(power_db).collect() };
+    let (at_a, at_b) = (levels(&at_a), levels(&at_b));
+    assert!(at_a.iter().any(|db| (db - at_a[0]).abs() > 3.0), "{at_a:?}");
+    // A saturated amplifier gives 1.5 dB less.
+    for (a, b) in at_a.iter().zip(at_b).filter(|(a, _)| **a > 45.0) {
+        assert!((b - a - 1.5).abs() < 0.4, "{a} {b}");
+    }
+
+    let unused = config("[[jam]]\npower-db = 10\noffset-hz = 1e3");
+    assert_eq!(unused.check_at(RATE).unwrap_err().0, "jam[0].offset-hz");
 }
 
 #[test]
