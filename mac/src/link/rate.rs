@@ -1,13 +1,8 @@
-//! Chooses the rate, and the length of bursts, for one neighbour.
+//! Chooses the rate for one neighbour.
 //!
 //! The SNR gives a first guess at each rate's chance of delivery, and acknowledgements correct it.
 //! The rate with the highest expected throughput wins, so loss that strikes all rates alike, such
 //! as interference, does not slow the link.
-
-mod length;
-
-pub(super) use length::LONGEST as LONGEST_BURST;
-use length::LengthControl;
 
 /// One of the modem's rates.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,7 +68,6 @@ pub(super) struct RateControl {
     safe: usize,
     since_probe: u32,
     probe_spacing: u32,
-    lengths: LengthControl,
 }
 
 impl RateControl {
@@ -88,7 +82,6 @@ impl RateControl {
             safe: fixed.unwrap_or(0),
             since_probe: 0,
             probe_spacing: PROBE_SPACING.0,
-            lengths: LengthControl::default(),
         }
     }
 
@@ -100,11 +93,6 @@ impl RateControl {
     /// A rate at which a burst is very likely to arrive.
     pub(super) fn safe(&self) -> usize {
         self.safe
-    }
-
-    /// The most samples for a burst.
-    pub(super) fn burst_samples(&self) -> f64 {
-        self.lengths.samples()
     }
 
     pub(super) fn heard_db(&self) -> Option<f64> {
@@ -145,11 +133,8 @@ impl RateControl {
     pub(super) fn handle_outcome(&mut self, rate: usize, bytes: usize, arrived: bool) {
         // A short burst says less about the long ones that make the throughput.
         let weight = (bytes as f64 / 1000.0).clamp(0.25, 1.0);
-        let (scheme, record) = &mut self.rates[rate];
-        if rate == self.best {
-            let samples = 8.0 * bytes as f64 / scheme.bits_per_sample;
-            self.lengths.handle_outcome(samples, arrived);
-        } else if rate > self.best {
+        let record = &mut self.rates[rate].1;
+        if rate > self.best {
             // Probes are rare, so each must count for more.
             record.fade(0.8);
             self.probe_spacing = if arrived {
@@ -163,9 +148,8 @@ impl RateControl {
         record.arrived += if arrived { weight } else { 0.0 };
     }
 
-    /// Chooses the rates for the coming turn, and bursts that may be `shortest` samples or longer.
-    pub(super) fn begin_turn(&mut self, shortest: f64) {
-        self.lengths.begin_turn(shortest);
+    /// Chooses the rates for the coming turn.
+    pub(super) fn begin_turn(&mut self) {
         let snr_db = self.snr_db();
         let mut keep = KEEP_PER_TURN;
         if (snr_db - self.recorded_at_db).abs() > STALE_DB {
