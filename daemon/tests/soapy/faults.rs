@@ -70,6 +70,11 @@ fn hackrf(fault: &str) -> Counters {
     survive(SMALL_HACKRF, "hackrf", fault, 0.6, 0.0)
 }
 
+/// On a module without direct buffers, whose turns are written while they go out.
+fn fed_hackrf(fault: &str) -> Counters {
+    hackrf(&format!("{fault},direct=false"))
+}
+
 #[test]
 fn usrp_overflow() {
     let counted = timed("usrp", "overflow@T");
@@ -101,6 +106,11 @@ fn usrp_with_a_huge_clock_refuses_a_late_burst() {
         counted.late_bursts > 0 && counted.clock_resets == 0,
         "{counted:?}"
     );
+}
+
+#[test]
+fn x310_sends_no_rest_of_a_late_burst_out_of_place() {
+    assert!(timed("x310", "host-stall@T").late_bursts > 0);
 }
 
 #[test]
@@ -147,7 +157,7 @@ fn lime_clock_goes_back() {
 }
 
 #[test]
-fn bladerf_refuses_a_late_write() {
+fn bladerf_drops_a_late_burst() {
     assert!(timed("bladerf", "host-stall@T").late_bursts > 0);
 }
 
@@ -168,17 +178,17 @@ fn hackrf_read_times_out_and_loses_samples() {
 
 #[test]
 fn hackrf_write_times_out_after_taking_samples() {
-    assert_eq!(hackrf("write-timeout@T").underflows, 1);
+    assert_eq!(fed_hackrf("write-timeout@T").underflows, 1);
 }
 
 #[test]
 fn hackrf_host_stalls_in_a_turn() {
-    assert_eq!(hackrf("host-stall@T").underflows, 1);
+    assert_eq!(fed_hackrf("host-stall@T").underflows, 1);
 }
 
 #[test]
-fn hackrf_turns_round_slowly() {
-    assert!(hackrf("slow-turnaround@T").late_bursts > 0);
+fn hackrf_turns_round_slowly_within_its_guard() {
+    assert_eq!(hackrf("slow-turnaround@T").late_bursts, 0);
 }
 
 #[test]
@@ -197,7 +207,10 @@ fn hackrf_is_unplugged() {
 #[test]
 fn hackrf_carrier_stays_inside_the_guard() {
     let mut leaky = Node::new("hackrf");
-    leaky.device = format!(",faults=carrier@{}", (SETTLED - 1.0) * SMALL_HACKRF.frame);
+    leaky.device = format!(
+        ",direct=false,faults=carrier@{}",
+        (SETTLED - 1.0) * SMALL_HACKRF.frame
+    );
     let mut rig = Rig::start(SMALL_HACKRF, &[leaky, Node::new("usrp")]);
     rig.run_to(SETTLED);
     let before = rig.status(2).counters;
@@ -208,7 +221,7 @@ fn hackrf_carrier_stays_inside_the_guard() {
         "{counted:?}"
     );
     assert_eq!(rig.trace.collisions(SETTLED), [0.0; 0]);
-    // The carrier starts four blocks and the rest of the lead before the slot.
+    // The carrier starts four blocks and the rest of the guard before the slot.
     let early = rig.trace.trespass(1, 2, SETTLED - 1.5);
     assert!((0.01..0.035).contains(&early), "{early}");
 }

@@ -3,7 +3,10 @@
 //! They need `tools/soapy-device/build` to have been run.
 #![cfg(feature = "soapy")]
 
+mod drivers;
 mod faults;
+mod hackrf;
+mod limesuite;
 mod networks;
 mod outside;
 mod probe;
@@ -11,4 +14,5 @@ mod promises;
 mod refusals;
 mod rig;
 mod safety;
+mod stall;
 mod trace;

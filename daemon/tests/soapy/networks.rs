@@ -1,6 +1,6 @@
 //! Networks form on every kind of radio, and on a mix.
 
-use crate::rig::{HACKRF, Network, Node, Rig, SMALL_HACKRF, TIMED};
+use crate::rig::{Network, Node, Rig, SMALL_HACKRF, TIMED};
 
 const DEMANDS: [u16; 3] = [10, 20, 30];
 
@@ -14,7 +14,7 @@ fn three(profiles: [&'static str; 3]) -> Vec<Node> {
 }
 
 /// Runs a network, and checks that in its last quarter every node got data and none collided.
-fn form(network: Network, nodes: &[Node], frames: f64) -> Rig {
+pub(crate) fn form(network: Network, nodes: &[Node], frames: f64) -> Rig {
     let mut rig = Rig::start(network, nodes);
     rig.run_to(0.75 * frames);
     let before = rig.statuses();
@@ -87,21 +87,6 @@ fn three_hackrfs_deliver_data() {
     three_untimed("hackrf", SMALL_HACKRF);
 }
 
-#[test]
-#[ignore = "a billion samples"]
-fn three_full_size_hackrfs_deliver_data() {
-    three_untimed("hackrf", HACKRF);
-}
-
-#[test]
-fn a_pluto_takes_turns_as_a_hackrf_does() {
-    form(
-        SMALL_HACKRF,
-        &[Node::new("pluto"), Node::new("hackrf")],
-        24.0,
-    );
-}
-
 fn mix(network: Network) {
     let mut rig = form(network, &three(["usrp", "lime", "hackrf"]), 36.0);
     let timed = rig.trace.clock_error(&[1, 2], 24.0);
@@ -121,12 +106,6 @@ fn mix(network: Network) {
 #[test]
 fn a_hackrf_joins_timed_radios_without_spoiling_their_clocks() {
     mix(SMALL_HACKRF);
-}
-
-#[test]
-#[ignore = "a billion samples"]
-fn a_full_size_hackrf_joins_timed_radios() {
-    mix(HACKRF);
 }
 
 #[test]

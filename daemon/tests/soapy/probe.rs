@@ -1,7 +1,7 @@
 //! `lampyr probe` and `lampyr calibrate`.
 
 use std::fs;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
@@ -40,9 +40,29 @@ fn it_tells_the_radios_apart_and_prints_a_file_that_runs() {
             [timed, timed],
             "{found}"
         );
-        // The virtual receivers' noise is 0.015 of full scale, which is -36.5 dB.
+        // The virtual receivers' noise is 0.015 of full scale, or -36.5 dB, at these gains. The
+        // Lime's overall gain counts from -12 dB.
+        let usual_db = [
+            ("usrp", 40.0),
+            ("lime", 45.0),
+            ("hackrf", 32.0),
+            ("rtlsdr", 30.0),
+        ];
+        let usual_db = usual_db
+            .iter()
+            .find(|(name, _)| *name == profile)
+            .unwrap()
+            .1;
+        let [noise, gain] =
+            [&found["noise_dbfs"], &found["rx"]["gain_db"]].map(|x| x.as_f64().unwrap());
+        // A HackRF's stages round the gain by up to a decibel.
+        let tolerance = if profile == "hackrf" { 1.5 } else { 0.5 };
         assert!(
-            (found["noise_dbfs"].as_f64().unwrap() + 36.5).abs() < 0.5,
+            (noise + 36.5 + usual_db - gain).abs() < tolerance,
+            "{found}"
+        );
+        assert!(
+            (noise - if timed { -48.0 } else { -36.0 }).abs() < 2.5,
             "{found}"
         );
         assert_eq!([&found["lost"], &found["clipping"]], [0.0, 0.0], "{found}");
@@ -76,10 +96,57 @@ fn it_sees_dc_clipping_and_lost_samples() {
         (loud["lost"].as_f64().unwrap() - 0.2).abs() < 0.02,
         "{loud}"
     );
-    // The noise is at -48 dB at a gain of 28.5 dB. Clipping hides up to 2 dB of it.
-    let config: toml::Table = loud["config"].as_str().unwrap().parse().unwrap();
-    let gain = config["radio"]["soapy"]["rx"]["gain"].as_integer().unwrap();
-    assert!((28..=31).contains(&gain), "{gain}");
+}
+
+#[test]
+fn it_opens_a_hackrfs_filter_to_the_signal() {
+    assert_eq!(
+        json(&mut probe("profile=hackrf"))["rx"]["bandwidth_hz"],
+        8e6
+    );
+}
+
+#[test]
+fn its_files_link_as_they_stand_once_transmit_is_on() {
+    for (profile, hz) in [
+        ("usrp", "915e6"),
+        ("lime-mini", "915e6"),
+        ("lime-mini", "2.4e9"),
+    ] {
+        let dir = TempDir::new().unwrap();
+        let air = dir.path().join("air");
+        let start = |id: u16| {
+            let file = dir.path().join(format!("{id}.toml"));
+            let mut command = probe(&format!("profile={profile},id={id}"));
+            command.args(["--frequency", hz, "--output"]).arg(&file);
+            assert!(succeed(&mut command).contains("# noise"));
+            let text = fs::read_to_string(&file).unwrap();
+            assert!(text.contains("cycles = 10\n"), "{text}");
+            assert!(fail(&mut command).contains("exists"));
+            // The device's arguments say which air it is on, and are no setting of the radio's.
+            let on_air = format!("pace=lock-step,air={},nodes=2", air.display());
+            let text = (text.replace("transmit = false", "transmit = true"))
+                .replace("pace=lock-step", &on_air);
+            fs::write(&file, text).unwrap();
+            let mut node = in_lock_step(program("lampyrd"));
+            node.args(["--duration=2.5s", "--json", "--config"])
+                .arg(&file);
+            node.env("LAMPYR_SOCKET_DIR", dir.path());
+            node.stdout(Stdio::piped())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap()
+        };
+        let outputs = [1, 2]
+            .map(start)
+            .map(|node| node.wait_with_output().unwrap());
+        for (output, other) in outputs.iter().zip([2, 1]) {
+            let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+            let heard = &report["neighbors"][0];
+            assert!(heard["id"] == other && heard["link"] == "up", "{report:#}");
+            assert!(heard["snr_db"].as_f64() > Some(22.0), "{heard}");
+        }
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
-use crate::rig::{Node, Rig, TIMED, fail, in_lock_step, json, program};
+use crate::rig::{Network, Node, Rig, TIMED, fail, in_lock_step, json, program};
 
 #[track_caller]
 fn assert_names(said: &str, cures: &[&str]) {
@@ -34,10 +34,23 @@ fn a_missing_driver_or_device() {
     };
     assert_names(
         &without_modules(&["probe"]),
-        &["no radio found", "plug one in"],
+        &[
+            "no radio found",
+            "plug one in",
+            "udev rules",
+            "uhd_images_downloader",
+        ],
     );
     let said = without_modules(&["probe", "--device", "serial=31C92E4"]);
-    assert_names(&said, &["no radio matches", "plug it in", "lampyr probe"]);
+    assert_names(
+        &said,
+        &[
+            "no radio matches",
+            "plug it in",
+            "udev rules",
+            "lampyr probe",
+        ],
+    );
 }
 
 #[test]
@@ -57,6 +70,12 @@ fn an_unsupported_rate() {
     assert_names(&said, &["cannot run at 40 MS/s", "1 to 20 MS/s"]);
     let said = probe(&["driver=lampyr,master_clock_rate=32e6", "--rate=3.9e6"]);
     assert_names(&said, &["sample-rate = 4000000", "master_clock_rate"]);
+    // Its 100 MHz clock is fixed, and a HackRF can match 10 MS/s.
+    let said = probe(&["driver=lampyr,profile=n210", "--rate=8e6"]);
+    assert!(
+        said.contains("sample-rate = 10000000") && !said.contains("master_clock"),
+        "{said}"
+    );
 }
 
 #[test]
@@ -64,12 +83,12 @@ fn settings_that_the_radio_cannot_meet() {
     let dir = TempDir::new().unwrap();
     let file = dir.path().join("node.toml");
     let least = [
-        "guard = \"676ms\"",
+        "guard = \"152ms\"",
         "timing-slack = \"2ms\"",
-        "frame = \"4056ms\"",
+        "frame = \"912ms\"",
     ];
     for (profile, radio, cures) in [
-        // Five blocks at 1 MS/s, the lead and twice the slack; and six such guards.
+        // A block at 1 MS/s, the lead and twice the slack; and six such guards.
         ("hackrf", "", &least[..]),
         ("rtlsdr", "", &["transmit = false"]),
         ("hackrf", "tune-offset = 1e6", &["remove that key"]),
@@ -81,6 +100,8 @@ fn settings_that_the_radio_cannot_meet() {
         ),
         ("usrp", "rx.antenna = 'RX1'", &["RX2, TX/RX"]),
         ("usrp", "tx.gain = 100", &["0 to 89.75 dB"]),
+        ("usrp", "tx.gain = 'auto'", &["only rx.gain"]),
+        ("usrp", "rx.gain = 'high'", &["decibels, or \"auto\""]),
         ("lime", "rx.gains = { VGA = 3 }", &["LNA, TIA, PGA"]),
         ("usrp", "duty-cycle = 10", &["write 10% as 0.1"]),
     ] {
@@ -95,6 +116,24 @@ fn settings_that_the_radio_cannot_meet() {
             cures,
         );
     }
+}
+
+#[test]
+fn more_turns_a_frame_than_a_hackrf_can_take() {
+    let dir = TempDir::new().unwrap();
+    let file = dir.path().join("node.toml");
+    let network = Network {
+        schedule: "cycles = 4",
+        ..TIMED
+    };
+    fs::write(
+        &file,
+        Node::new("hackrf").text(1, network, ",pace=lock-step"),
+    )
+    .unwrap();
+    let mut command = in_lock_step(program("lampyrd"));
+    let said = fail(command.args(["--duration=1s", "--config"]).arg(&file));
+    assert_names(&said, &["deaf for 152 ms", "cycles = 1 on every node"]);
 }
 
 #[test]

@@ -102,10 +102,11 @@ fn a_node_that_is_stopped_in_a_burst_falls_silent() {
     let middle = 21.0 + ((turn.start + turn.end) / 2.0 / TIMED.frame).fract();
     rig.run_to(middle);
     // Two signals stop it without a goodbye.
-    let pid = Pid::from_raw(rig.processes[0].0.id() as i32);
+    let mut process = rig.processes[0].take().unwrap();
+    let pid = Pid::from_raw(process.0.id() as i32);
     kill(pid, Signal::SIGTERM).unwrap();
     kill(pid, Signal::SIGINT).unwrap();
-    assert!(rig.processes[0].0.wait().unwrap().success());
+    assert!(process.0.wait().unwrap().success());
     rig.run_to(middle + 3.0);
     let last = rig
         .trace

@@ -145,6 +145,21 @@ impl Trace {
         (turn.end - turn.start) / self.frame
     }
 
+    /// By what part of their length the frames of node `id` are too long, from frame `from` on.
+    pub(crate) fn frame_error(&mut self, id: u16, from: f64) -> f64 {
+        let frame = self.frame;
+        let own = |burst: &&Burst| burst.id == id && burst.span.start >= from * frame;
+        let turns: Vec<_> = self
+            .bursts()
+            .iter()
+            .filter(own)
+            .filter_map(Burst::turn)
+            .collect();
+        assert!(turns.len() >= 10, "too few turns to time the frame");
+        let (first, last) = (turns[0], turns[turns.len() - 1]);
+        (last.0 - first.0) / (last.1.time().since(first.1.time()) * frame) - 1.0
+    }
+
     /// By how many seconds node `id`, from frame `from` on, left the slot that it had until then.
     ///
     /// The slot is taken to move with the turns of `reference`, as the network's time does.

@@ -2,10 +2,14 @@
 // time, so that the program's own timing code runs as it would on a host that is never slow.
 
 #include <cstdint>
+#include <cstdlib>
 #include <ctime>
 #include <dlfcn.h>
 
 constexpr int64_t NANOS = 1000000000;
+
+// A thread that only reads the radio would run away with the time, so the backend starts none.
+[[gnu::constructor]] static void announce() { setenv("LAMPYR_VIRTUAL_TIME", "1", 1); }
 
 extern "C" {
 

@@ -1,8 +1,10 @@
 // Gives the virtual device SoapySDR's interface. All behaviour is in the Rust library.
 
 #include <SoapySDR/Device.hpp>
+#include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <cstdint>
+#include <cstdlib>
 #include <dlfcn.h>
 #include <sstream>
 #include <stdexcept>
@@ -19,6 +21,9 @@ int lampyr_set_active(void *, int dir, bool on);
 int lampyr_read(void *, void *buffer, size_t len, int *flags, long long *ns, int64_t timeoutUs);
 int lampyr_write(void *, const void *buffer, size_t len, int flags, int64_t ns, int64_t timeoutUs);
 int lampyr_tx_status(void *, int *flags, long long *ns, int64_t timeoutUs);
+size_t lampyr_direct_buffers(void *, int dir);
+void *lampyr_direct_buffer(void *, size_t handle);
+void lampyr_release(void *);
 int64_t lampyr_time(void *);
 int64_t lampyr_host_clock(int64_t sleepNs);
 }
@@ -71,7 +76,7 @@ class VirtualRadio : public SoapySDR::Device {
         return reinterpret_cast<Stream *>(&directions[dir != SOAPY_SDR_TX]);
     }
     void closeStream(Stream *s) override { lampyr_close_stream(device, direction(s)); }
-    size_t getStreamMTU(Stream *) const override { return number("mtu"); }
+    size_t getStreamMTU(Stream *s) const override { return number("mtu", direction(s)); }
     int activateStream(Stream *s, int flags, long long, size_t) override {
         return flags ? SOAPY_SDR_NOT_SUPPORTED : lampyr_set_active(device, direction(s), true);
     }
@@ -92,7 +97,19 @@ class VirtualRadio : public SoapySDR::Device {
                          long timeoutUs) override {
         if (direction(s) != SOAPY_SDR_TX) return SOAPY_SDR_NOT_SUPPORTED;
         mask = 1;
-        return lampyr_tx_status(device, &flags, &ns, timeoutUs);
+        const int code = lampyr_tx_status(device, &flags, &ns, timeoutUs);
+        if (code == SOAPY_SDR_UNDERFLOW) SoapySDR::log(SOAPY_SDR_SSI, "U");
+        return code;
+    }
+    size_t getNumDirectAccessBuffers(Stream *s) override {
+        return lampyr_direct_buffers(device, direction(s));
+    }
+    int getDirectAccessBufferAddrs(Stream *s, size_t handle, void **buffers) override {
+        buffers[0] = direction(s) == SOAPY_SDR_TX ? lampyr_direct_buffer(device, handle) : nullptr;
+        return buffers[0] ? 0 : SOAPY_SDR_NOT_SUPPORTED;
+    }
+    void releaseWriteBuffer(Stream *, size_t, size_t, int &, long long) override {
+        lampyr_release(device);
     }
 
     Names listAntennas(int dir, size_t) const override { return names("antennas", dir); }
@@ -118,6 +135,9 @@ class VirtualRadio : public SoapySDR::Device {
     void setFrequency(int dir, size_t, double hz, const Kwargs &args) override {
         set("frequency", dir, hz);
         set("offset", dir, args.count("OFFSET") ? std::stod(args.at("OFFSET")) : 0);
+    }
+    void setFrequency(int dir, size_t, const string &name, double hz, const Kwargs &) override {
+        set("frequency", dir, hz, name);
     }
     RangeList getFrequencyRange(int, size_t) const override { return range("frequency-range"); }
     RangeList getFrequencyRange(int dir, size_t, const string &name) const override {
@@ -169,9 +189,18 @@ class VirtualRadio : public SoapySDR::Device {
     int directions[2] = {SOAPY_SDR_TX, SOAPY_SDR_RX};
 };
 
+// With these arguments the module poses as the driver that they name, and they are its defaults.
+Kwargs pose() {
+    const char *args = std::getenv("LAMPYR_POSE");
+    return SoapySDR::KwargsFromString(args ? args : "driver=lampyr");
+}
+
 // SoapySDR shares one device among all who make it with the same result from here, so the result
-// holds every argument.
-SoapySDR::KwargsList find(const Kwargs &args) {
+// holds every argument that tells devices apart.
+SoapySDR::KwargsList find(const Kwargs &given) {
+    Kwargs args = given;
+    args.merge(pose());
+    args.erase("serial");
     const Names profiles =
         args.count("profile") ? Names{args.at("profile")} : Names{"usrp", "lime", "hackrf"};
     SoapySDR::KwargsList found;
@@ -186,6 +215,6 @@ SoapySDR::KwargsList find(const Kwargs &args) {
 
 SoapySDR::Device *make(const Kwargs &args) { return new VirtualRadio(args); }
 
-const SoapySDR::Registry registration("lampyr", &find, &make, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry registration(pose()["driver"], &find, &make, SOAPY_SDR_ABI_VERSION);
 
 } // namespace

@@ -14,6 +14,7 @@ use lampyrd::radio::RadioError;
 use lampyrd::radio::loopback::{Pace, Port};
 
 use crate::options::Options;
+use crate::profile::Kind;
 
 /// The host's clock in lock-step, in nanoseconds.
 pub(crate) static HOST_CLOCK: AtomicI64 = AtomicI64::new(0);
@@ -41,6 +42,9 @@ pub(crate) struct Air {
     pub(crate) rate: f64,
     pub(crate) frequency: f64,
     pub(crate) lock_step: bool,
+    /// Whether the port stays behind while the receiver is off. It promises silence for some
+    /// milliseconds ahead of where it is, and a HackRF starts to send sooner than that.
+    lags: bool,
     /// The present, in lock-step.
     now: i64,
     /// The index up to which the port has been read or skipped.
@@ -50,6 +54,8 @@ pub(crate) struct Air {
     /// The most samples that are kept there.
     keep: usize,
     queued: VecDeque<Segment>,
+    /// Samples that are queued once their level is known.
+    pending: Vec<Segment>,
     /// Radiated samples that the receiver has yet to hear.
     leaking: VecDeque<Segment>,
     scratch: Vec<Sample>,
@@ -57,18 +63,20 @@ pub(crate) struct Air {
 
 impl Air {
     pub(crate) fn open(options: &Options, rate: f64, frequency: f64) -> Result<Self, RadioError> {
-        let queue = options.block * (options.profile.tx_depth + 5);
+        let queue = options.block * (2 * options.depths[0] + 5);
         let ahead = Duration::from_secs_f64((queue as f64 / rate).clamp(0.1, 2.0));
         Ok(Self {
             port: Port::open(&options.air, options.id, rate, frequency, ahead)?,
             rate,
             frequency,
             lock_step: options.air.pace == Pace::LockStep,
+            lags: options.profile.kind == Kind::HackRf,
             now: 0,
             reached: 0,
             heard: None,
-            keep: options.block * (options.rx_depth(rate) + 2) + 16 * GRID as usize,
+            keep: options.rx_block(rate) * (options.rx_depth(rate) + 2) + 16 * GRID as usize,
             queued: VecDeque::new(),
+            pending: Vec::new(),
             leaking: VecDeque::new(),
             scratch: vec![Sample::ZERO; 16 * GRID as usize],
         })
@@ -150,20 +158,48 @@ impl Air {
         std::mem::take(&mut self.queued)
     }
 
+    /// Like [`send`](Self::send), at the level that [`scale_pending`](Self::scale_pending) gives.
+    pub(crate) fn send_later(&mut self, start: i64, samples: Vec<Sample>) {
+        self.pending.push((start, samples));
+    }
+
+    pub(crate) fn scale_pending(&mut self, level: f32) {
+        for (start, mut samples) in self.pending.drain(..) {
+            samples.iter_mut().for_each(|sample| *sample *= level);
+            self.queued.push_back((start, samples));
+        }
+    }
+
+    /// Sends what is due by now, and calls back the rest.
+    pub(crate) fn cut(&mut self) -> Result<VecDeque<Segment>, RadioError> {
+        let now = self.now();
+        self.radiate(now)?;
+        self.pending.clear();
+        Ok(self.recall())
+    }
+
     /// Lets lock-step time pass until `index`. Returns false if the other nodes keep it waiting.
     pub(crate) fn advance(&mut self, index: i64) -> Result<bool, RadioError> {
         let mut progress = Instant::now();
-        while self.reached < index && progress.elapsed() < PATIENCE {
-            if self.read_towards(index)? {
+        let lag = match self.lags && self.heard.is_none() {
+            true => i64::from(self.port.lead()) / 2 + GRID,
+            false => 0,
+        };
+        while self.reached < index - lag && progress.elapsed() < PATIENCE {
+            if self.read_towards(index - lag)? {
                 progress = Instant::now();
             } else {
                 sleep((progress.elapsed() / 2).max(Duration::from_micros(100)));
             }
         }
-        self.now = self.now.max(index.min(self.reached));
+        self.set_now(index.min(self.reached + lag));
+        Ok(self.now >= index)
+    }
+
+    fn set_now(&mut self, index: i64) {
+        self.now = self.now.max(index);
         let host_ns = self.now as f64 / self.rate * 1e9 * HOST_RATE;
         HOST_CLOCK.store(host_ns as i64, Ordering::Relaxed);
-        Ok(self.now >= index)
     }
 
     /// Holds the caller up for `seconds`.
@@ -173,7 +209,11 @@ impl Air {
             return Ok(());
         }
         let until = self.now + self.samples(seconds);
-        while !self.advance(until)? {}
+        // A port that may lag catches up later, so the caller need not wait for the other nodes.
+        if self.lags {
+            self.set_now(until);
+        }
+        while self.now < until && !self.advance(until)? {}
         Ok(())
     }
 

@@ -4,6 +4,7 @@ use lampyr_dsp::Sample;
 use lampyrd::radio::RadioError;
 
 use crate::faults::Fault;
+use crate::format::Format;
 use crate::hardware::Hardware;
 use crate::profile::Kind;
 use crate::stream::{Attempt, END_BURST, NOT_SUPPORTED, TIMEOUT, Tried, UNDERFLOW, done};
@@ -25,8 +26,11 @@ pub(crate) struct BlockTx {
     /// By how much a dropout has delayed the air.
     delay: i64,
     partial: Vec<Sample>,
-    /// Blocks that a stop left in the driver.
+    /// Blocks that a stop left in the driver, or that were put there directly.
     left_over: Vec<Vec<Sample>>,
+    /// The memory of the driver's ring, for direct access, and the next buffer to be released.
+    ring: Vec<Vec<u8>>,
+    released: usize,
     underflow: bool,
 }
 
@@ -35,24 +39,47 @@ impl BlockTx {
         if hardware.profile.kind != Kind::HackRf {
             return Ok(());
         }
-        let (now, silence) = (hardware.air.now(), TRANSFERS * hardware.block as i64);
-        if hardware.holds(Fault::Carrier) {
-            hardware.send(now, vec![Sample::new(CARRIER, 0.0); silence as usize])?;
+        let first =
+            hardware.air.now() + hardware.air.samples(hardware.firmware + hardware.tx_start);
+        let block = hardware.block as i64;
+        let mut blocks = std::mem::take(&mut self.left_over).into_iter();
+        (self.slot, self.delay) = (Some(first + TRANSFERS * block), 0);
+        for slot in (0..TRANSFERS).map(|transfer| first + transfer * block) {
+            if let Some(samples) = blocks.next() {
+                self.send(hardware, slot, samples)?;
+                continue;
+            }
+            self.underflow = true;
+            if hardware.holds(Fault::Carrier) {
+                hardware.send(slot, vec![Sample::new(CARRIER, 0.0); hardware.block])?;
+            }
         }
-        (self.slot, self.delay, self.underflow) = (Some(now + silence), 0, true);
-        for block in std::mem::take(&mut self.left_over) {
-            self.queue(hardware, block)?;
-        }
-        Ok(())
+        blocks.try_for_each(|samples| self.queue(hardware, samples))
     }
 
     /// Cancels the transfers in flight.
-    pub(crate) fn stop(&mut self, hardware: &mut Hardware) {
+    pub(crate) fn stop(&mut self, hardware: &mut Hardware) -> Result<(), RadioError> {
         let fetched = hardware.air.now() + fetch_ahead(hardware);
-        let recalled = hardware.air.recall().into_iter();
+        let recalled = hardware.air.cut()?.into_iter();
         let unfetched = recalled.filter(|(start, _)| *start > fetched && self.slot.is_some());
         self.left_over.extend(unfetched.map(|(_, block)| block));
         self.slot = None;
+        Ok(())
+    }
+
+    /// One of the ring's buffers, which holds anything until it is written.
+    pub(crate) fn buffer(&mut self, handle: usize, block: usize) -> &mut [u8] {
+        let bytes = block * Format::Cs8.size();
+        self.ring
+            .resize_with(self.ring.len().max(handle + 1), || vec![0x55; bytes]);
+        &mut self.ring[handle]
+    }
+
+    /// Counts the ring's next buffer as full, whichever was written. It starts nothing.
+    pub(crate) fn release(&mut self, block: usize, scale: f32) {
+        let samples = Format::Cs8.decode(self.buffer(self.released, block), scale);
+        self.left_over.push(samples);
+        self.released += 1;
     }
 
     /// The index at which the driver's ring is empty.
@@ -68,7 +95,7 @@ impl BlockTx {
         mut samples: Vec<Sample>,
         flags: i32,
     ) -> Tried {
-        let ring = (hardware.profile.tx_depth - 1) * hardware.block;
+        let ring = (hardware.tx_depth - 1) * hardware.block;
         let room_at = self.drained_at(hardware).saturating_sub(ring as i64);
         if hardware.air.now() < room_at {
             return Ok(Attempt::Wait(room_at));
@@ -110,6 +137,15 @@ impl BlockTx {
             .slot
             .unwrap_or(hardware.air.now() + hardware.air.samples(100e-6));
         self.slot = Some(slot + hardware.block as i64);
+        self.send(hardware, slot, block)
+    }
+
+    fn send(
+        &mut self,
+        hardware: &mut Hardware,
+        slot: i64,
+        block: Vec<Sample>,
+    ) -> Result<(), RadioError> {
         if block[0] != Sample::ZERO && hardware.strikes(Fault::TxDropout) {
             self.delay += hardware.air.samples(DROPOUT);
         }

@@ -30,6 +30,8 @@ struct Setup {
     full_scale: f32,
     /// Whether a LimeSDR will calibrate itself on activation.
     calibrates: bool,
+    /// The length of the driver's ring, if the host chose it.
+    buffers: Option<usize>,
 }
 
 pub(crate) struct Device {
@@ -110,7 +112,11 @@ impl Device {
             return Err("the device is gone".into());
         }
         let has = |pair| pairs(args).any(|found| found == pair);
+        let buffers = pairs(args).filter(|(key, _)| *key == "buffers").last();
+        let buffers = buffers.and_then(|(_, count)| count.parse().ok());
+        self.controls.has_streamed = true;
         self.streams[direction] = Some(Setup {
+            buffers,
             format,
             full_scale: match format == profile.format {
                 true => profile.full_scale,
@@ -121,10 +127,12 @@ impl Device {
         if let Some(hardware) = self.hardware.as_mut().filter(|_| direction == TX) {
             // A USRP's queue is cleared here, and not when its stream closes.
             hardware.air.recall();
-            let drops_burst = has(("underflow_policy", "next_burst"));
+            let drops_burst = profile.has_policy && has(("underflow_policy", "next_burst"));
+            let depth = buffers.filter(|_| profile.kind == Kind::BladeRf);
+            let depth = depth.unwrap_or(hardware.tx_depth);
             self.timed_tx = profile
                 .is_timed()
-                .then(|| TimedTx::start(hardware, drops_burst));
+                .then(|| TimedTx::start(hardware, drops_burst, depth));
         }
         Ok(())
     }
@@ -195,11 +203,11 @@ impl Device {
         if slow && on {
             hardware
                 .air
-                .spend(hardware.rng.random_range(200e-6..400e-6))?;
+                .spend(hardware.rng.random_range(100e-6..250e-6))?;
         }
         match (direction, on) {
             (TX, true) if !hardware.profile.is_timed() => self.block_tx.start(hardware)?,
-            (TX, false) if kind != Kind::Usrp => self.block_tx.stop(hardware),
+            (TX, false) if kind != Kind::Usrp => self.block_tx.stop(hardware)?,
             (TX, _) => {}
             (_, true) => self.rx = Some(Rx::start(hardware)?),
             (_, false) => {
@@ -209,12 +217,11 @@ impl Device {
         }
         self.tx_active = if direction == TX { on } else { self.tx_active };
         if slow {
-            let seconds = match on {
-                true => 50e-6..150e-6,
-                false if hardware.holds(Fault::SlowTurnaround) => 0.01..0.025,
-                false => 0.001..0.003,
-            };
-            hardware.air.spend(hardware.rng.random_range(seconds))?;
+            let usual = hardware
+                .rng
+                .random_range(if on { 50e-6..150e-6 } else { 0.001..0.003 });
+            let seconds = hardware.slow_stop().filter(|_| !on).unwrap_or(usual);
+            hardware.air.spend(seconds)?;
         }
         Ok(())
     }
@@ -222,6 +229,33 @@ impl Device {
     /// The bytes in a sample of a stream that is set up.
     pub(crate) fn sample_size(&self, direction: usize) -> usize {
         self.streams[direction].map_or(0, |setup| setup.format.size())
+    }
+
+    /// How many buffers of a stream the host can reach directly.
+    pub(crate) fn direct_buffers(&self, direction: usize) -> usize {
+        let offered = self.options.profile.kind == Kind::HackRf && self.options.direct;
+        let setup = self.streams[direction].filter(|_| offered);
+        setup.map_or(0, |setup| {
+            setup.buffers.unwrap_or(self.options.depths[direction])
+        })
+    }
+
+    pub(crate) fn direct_buffer(&mut self, handle: usize) -> Option<&mut [u8]> {
+        (handle < self.direct_buffers(TX)).then(|| self.block_tx.buffer(handle, self.options.block))
+    }
+
+    pub(crate) fn release(&mut self) {
+        let scale = self.controls.tx_level() / Format::Cs8.usual_scale();
+        self.block_tx.release(self.options.block, scale);
+    }
+
+    /// How long a call really waits that is given `timeout_us`. SoapyPlutoSDR ignores it, and
+    /// libbladeRF takes less than a millisecond to mean for ever.
+    pub(crate) fn patience_us(&self, timeout_us: i64) -> i64 {
+        match (self.options.profile.kind, timeout_us) {
+            (Kind::Pluto, _) | (Kind::BladeRf, ..1000) => 3_600_000_000,
+            _ => timeout_us,
+        }
     }
 
     pub(crate) fn read(&mut self, bytes: &mut [u8]) -> Tried {
@@ -242,6 +276,7 @@ impl Device {
             return Ok(Attempt::Wait(i64::MAX));
         };
         hardware.disturb_clock()?;
+        hardware.freeze_if_due()?;
         rx.read(hardware, &levels, (setup.format, setup.full_scale), bytes)
     }
 

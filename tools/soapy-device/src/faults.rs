@@ -30,6 +30,10 @@ pub(crate) enum Fault {
     FalseLate,
     /// A change of direction takes 10 to 25 ms.
     SlowTurnaround,
+    /// For 1.2 s it takes 35 to 45 ms.
+    SlowSpell,
+    /// The host stands still for 600 ms.
+    Freeze,
     /// 75 ms of silence cut into a transmission, unreported, and delay the rest.
     TxDropout,
     /// A write takes half its samples and returns a timeout.
@@ -40,7 +44,7 @@ pub(crate) enum Fault {
     Carrier,
 }
 
-const NAMES: [(&str, Fault); 18] = [
+const NAMES: [(&str, Fault); 20] = [
     ("overflow", Fault::Overflow),
     ("silent-loss", Fault::SilentLoss),
     ("dead-rx", Fault::DeadRx),
@@ -55,6 +59,8 @@ const NAMES: [(&str, Fault); 18] = [
     ("stray-burst", Fault::StrayBurst),
     ("false-late", Fault::FalseLate),
     ("slow-turnaround", Fault::SlowTurnaround),
+    ("slow-spell", Fault::SlowSpell),
+    ("freeze", Fault::Freeze),
     ("tx-dropout", Fault::TxDropout),
     ("write-timeout", Fault::WriteTimeout),
     ("read-timeout", Fault::ReadTimeout),

@@ -191,6 +191,7 @@ unsafe extern "C" fn lampyr_read(
     timeout_us: i64,
 ) -> c_int {
     let size = lock(device).sample_size(RX);
+    let timeout_us = lock(device).patience_us(timeout_us);
     // SAFETY: the buffer holds `len` samples in the stream's format.
     let bytes = unsafe { std::slice::from_raw_parts_mut(buffer, len * size) };
     deliver(
@@ -210,6 +211,7 @@ unsafe extern "C" fn lampyr_write(
     timeout_us: i64,
 ) -> c_int {
     let size = lock(device).sample_size(TX);
+    let timeout_us = lock(device).patience_us(timeout_us);
     // SAFETY: the buffer holds `len` samples in the stream's format.
     let bytes = unsafe { std::slice::from_raw_parts(buffer, len * size) };
     let how = Reply {
@@ -232,6 +234,23 @@ extern "C" fn lampyr_tx_status(
         flags,
         time_ns,
     )
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lampyr_direct_buffers(device: &Shared, direction: c_int) -> usize {
+    lock(device).direct_buffers(side(direction))
+}
+
+/// The address holds until the transmit stream is closed.
+#[unsafe(no_mangle)]
+extern "C" fn lampyr_direct_buffer(device: &Shared, handle: usize) -> *mut u8 {
+    let mut device = lock(device);
+    (device.direct_buffer(handle)).map_or(std::ptr::null_mut(), <[u8]>::as_mut_ptr)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn lampyr_release(device: &Shared) {
+    lock(device).release();
 }
 
 #[unsafe(no_mangle)]

@@ -2,22 +2,30 @@
 
 use lampyr_dsp::Sample;
 use lampyrd::radio::RadioError;
-use rand::SeedableRng;
+use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::air::Air;
 use crate::clock::Clock;
 use crate::faults::{Fault, Faults};
 use crate::options::Options;
-use crate::profile::Profile;
+use crate::profile::{PIECE_TIME, Profile};
 
 const UNPLUGGED: f64 = 0.5;
 const FADING: f64 = 0.2;
+const SLOW_SPELL: f64 = 1.2;
+const FROZEN: f64 = 0.6;
 
 pub(crate) struct Hardware {
     pub(crate) profile: &'static Profile,
     pub(crate) block: usize,
+    pub(crate) rx_block: usize,
     pub(crate) rx_depth: usize,
+    pub(crate) tx_depth: usize,
+    /// The seconds that a HackRF's firmware takes to change its mode.
+    pub(crate) firmware: f64,
+    /// The seconds from then to its first transmitted sample. Its buffer of two pieces must fill.
+    pub(crate) tx_start: f64,
     pub(crate) air: Air,
     pub(crate) clock: Clock,
     pub(crate) rng: Xoshiro256PlusPlus,
@@ -33,6 +41,10 @@ impl Hardware {
         Ok(Self {
             profile: options.profile,
             block: options.block,
+            rx_block: options.rx_block(rate),
+            tx_depth: options.depths[0],
+            firmware: options.firmware.seconds(),
+            tx_start: 2.0 * PIECE_TIME + options.tx_start.seconds(),
             rx_depth: options.rx_depth(rate),
             air: Air::open(options, rate, frequency)?,
             clock: Clock::default(),
@@ -52,6 +64,23 @@ impl Hardware {
     pub(crate) fn is_unplugged(&mut self) -> bool {
         self.faults
             .lasts(Fault::Unplug, self.air.seconds(), UNPLUGGED)
+    }
+
+    /// How many seconds it takes to stop a stream, if a fault slows that.
+    pub(crate) fn slow_stop(&mut self) -> Option<f64> {
+        let seconds = if (self.faults).lasts(Fault::SlowSpell, self.air.seconds(), SLOW_SPELL) {
+            0.035..0.045
+        } else {
+            self.holds(Fault::SlowTurnaround).then_some(0.01..0.025)?
+        };
+        Some(self.rng.random_range(seconds))
+    }
+
+    pub(crate) fn freeze_if_due(&mut self) -> Result<(), RadioError> {
+        match self.strikes(Fault::Freeze) {
+            true => self.air.spend(FROZEN),
+            false => Ok(()),
+        }
     }
 
     pub(crate) fn restart_clock(&mut self) {

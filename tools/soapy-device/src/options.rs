@@ -7,7 +7,7 @@ use lampyrd::config::Interval;
 use lampyrd::radio::loopback::{LinkConfig, LoopbackConfig, Pace};
 
 use crate::faults::Faults;
-use crate::profile::{PROFILES, Profile};
+use crate::profile::{Kind, PROFILES, Profile};
 
 #[derive(Clone)]
 pub(crate) struct Options {
@@ -18,6 +18,14 @@ pub(crate) struct Options {
     pub(crate) block: usize,
     /// How much waits for the host before some is lost, if more than the profile's.
     buffer: Interval,
+    /// The blocks that wait in the driver, to be sent and to be read.
+    pub(crate) depths: [usize; 2],
+    /// How long a HackRF's firmware takes to change its mode.
+    pub(crate) firmware: Interval,
+    /// How much longer its transmitter takes to start than the bus explains.
+    pub(crate) tx_start: Interval,
+    /// Whether a HackRF's module has direct buffers.
+    pub(crate) direct: bool,
     pub(crate) faults: Faults,
 }
 
@@ -36,6 +44,10 @@ impl Options {
             air: LoopbackConfig::default(),
             block: 0,
             buffer: Interval::default(),
+            depths: [0; 2],
+            firmware: "300us".parse()?,
+            tx_start: Interval::default(),
+            direct: true,
             faults: Faults::default(),
         };
         options.air.snr_db = 25.0;
@@ -58,6 +70,11 @@ impl Options {
                 "latency" => latency = parse(key, value)?,
                 "block" => options.block = parse(key, value)?,
                 "buffer" => options.buffer = parse(key, value)?,
+                "num_send_frames" => options.depths[0] = parse(key, value)?,
+                "num_recv_frames" => options.depths[1] = parse(key, value)?,
+                "firmware" => options.firmware = parse(key, value)?,
+                "tx-start" => options.tx_start = parse(key, value)?,
+                "direct" => options.direct = parse(key, value)?,
                 "faults" => options.faults = Faults::parse(value)?,
                 _ => {}
             }
@@ -68,6 +85,11 @@ impl Options {
         }
         // A lock-step port promises half its lead.
         options.air.lead = Interval(latency.0.saturating_mul(2));
+        let own = [options.profile.tx_depth, options.profile.rx_depth];
+        for (depth, own) in options.depths.iter_mut().zip(own) {
+            let chosen = options.profile.kind == Kind::Usrp && (1..=4096).contains(depth);
+            *depth = if chosen { *depth } else { own };
+        }
         match options.block {
             0 => options.block = options.profile.block,
             256..=1_048_576 => {}
@@ -76,10 +98,18 @@ impl Options {
         Ok(options)
     }
 
+    /// The samples in a received block. SoapyPlutoSDR aims at 60 blocks a second.
+    pub(crate) fn rx_block(&self, rate: f64) -> usize {
+        match self.profile.kind {
+            Kind::Pluto => ((rate / 60.0).round() as usize).next_power_of_two(),
+            _ => self.block,
+        }
+    }
+
     /// The blocks that wait for the host before some are lost.
     pub(crate) fn rx_depth(&self, rate: f64) -> usize {
-        let blocks = self.buffer.seconds().min(0.5) * rate / self.block as f64;
-        self.profile.rx_depth.max(blocks as usize)
+        let blocks = self.buffer.seconds().min(0.5) * rate / self.rx_block(rate) as f64;
+        self.depths[1].max(blocks as usize)
     }
 }
 

@@ -12,8 +12,13 @@ pub(crate) enum Kind {
     RtlSdr,
 }
 
-/// A gain stage: its name, least and greatest gain, and gain at power-on, in decibels.
-pub(crate) type Stage = (&'static str, f64, f64, f64);
+/// A gain stage: its name, and in decibels its least and greatest gain, the gain at power-on, and
+/// the gain at which a link has its stated SNR.
+pub(crate) type Stage = (&'static str, f64, f64, f64, f64);
+
+/// The samples that cross a HackRF's bus at a time, and the seconds that this takes.
+pub(crate) const BUS_PIECE: i64 = 8192;
+pub(crate) const PIECE_TIME: f64 = 0.41e-3;
 
 pub(crate) struct Profile {
     pub(crate) name: &'static str,
@@ -30,6 +35,10 @@ pub(crate) struct Profile {
     /// The blocks that wait to be sent before writes block.
     pub(crate) tx_depth: usize,
     pub(crate) rates: [f64; 2],
+    /// The clock that rates must divide, where the driver cannot choose it.
+    pub(crate) fixed_clock: Option<f64>,
+    /// Whether it reads the stream argument `underflow_policy`.
+    pub(crate) has_policy: bool,
     pub(crate) frequencies: [f64; 2],
     /// Transmit first, as in SoapySDR's numbering of directions.
     pub(crate) antennas: [&'static [&'static str]; 2],
@@ -62,12 +71,17 @@ const USRP: Profile = Profile {
     full_scale: 32768.0,
     bits: 12,
     block: 2040,
-    rx_depth: 32,
-    tx_depth: 32,
+    rx_depth: 16,
+    tx_depth: 16,
     rates: [62.5e3, 61.44e6],
+    fixed_clock: None,
+    has_policy: true,
     frequencies: [70e6, 6e9],
     antennas: [&["TX/RX"], &["RX2", "TX/RX"]],
-    stages: [&[("PGA", 0.0, 89.75, 60.0)], &[("PGA", 0.0, 76.0, 40.0)]],
+    stages: [
+        &[("PGA", 0.0, 89.75, 0.0, 60.0)],
+        &[("PGA", 0.0, 76.0, 0.0, 40.0)],
+    ],
     clock_sources: &["internal", "external", "gpsdo"],
     dc: 0.002,
     tx_delay: (49.0, 4.2),
@@ -85,14 +99,16 @@ const HACKRF: Profile = Profile {
     rx_depth: 15,
     tx_depth: 15,
     rates: [1e6, 20e6],
+    fixed_clock: None,
+    has_policy: false,
     frequencies: [1e6, 6e9],
     antennas: [&["TX/RX"], &["TX/RX"]],
     stages: [
-        &[("VGA", 0.0, 47.0, 30.0), ("AMP", 0.0, 14.0, 0.0)],
+        &[("VGA", 0.0, 47.0, 0.0, 30.0), ("AMP", 0.0, 14.0, 0.0, 0.0)],
         &[
-            ("LNA", 0.0, 40.0, 16.0),
-            ("VGA", 0.0, 62.0, 16.0),
-            ("AMP", 0.0, 14.0, 0.0),
+            ("LNA", 0.0, 40.0, 16.0, 16.0),
+            ("VGA", 0.0, 62.0, 16.0, 16.0),
+            ("AMP", 0.0, 14.0, 0.0, 0.0),
         ],
     ],
     clock_sources: &[],
@@ -100,34 +116,69 @@ const HACKRF: Profile = Profile {
     tx_delay: (0.0, 0.0),
 };
 
-pub(crate) static PROFILES: [Profile; 6] = [
+const LIME: Profile = Profile {
+    name: "lime",
+    kind: Kind::Lime,
+    driver_key: "FX3",
+    hardware_key: "LimeSDR-USB",
+    full_scale: 32767.0,
+    block: 1020,
+    rx_depth: 4096,
+    tx_depth: 4096,
+    rates: [100e3, 61.44e6],
+    frequencies: [100e3, 3.8e9],
+    antennas: [
+        &["BAND1", "BAND2", "NONE"],
+        &["LNAL", "LNAH", "LNAW", "NONE"],
+    ],
+    stages: [
+        &[
+            ("PAD", 0.0, 52.0, 0.0, 40.0),
+            ("IAMP", -12.0, 12.0, 0.0, 0.0),
+        ],
+        &[
+            ("LNA", 0.0, 30.0, 24.0, 24.0),
+            ("TIA", 0.0, 12.0, 9.0, 9.0),
+            ("PGA", -12.0, 19.0, 0.0, 0.0),
+        ],
+    ],
+    clock_sources: &[],
+    tx_delay: (22.0, 3.8),
+    ..USRP
+};
+
+pub(crate) static PROFILES: [Profile; 9] = [
     USRP,
     Profile {
-        name: "lime",
-        kind: Kind::Lime,
-        driver_key: "FX3",
-        hardware_key: "LimeSDR-USB",
-        full_scale: 32767.0,
-        block: 1020,
-        rx_depth: 4096,
-        tx_depth: 4096,
-        rates: [100e3, 61.44e6],
-        frequencies: [100e3, 3.8e9],
-        antennas: [
-            &["BAND1", "BAND2", "NONE"],
-            &["LNAW", "LNAH", "LNAL", "NONE"],
-        ],
-        stages: [
-            &[("PAD", 0.0, 52.0, 40.0), ("IAMP", -12.0, 12.0, 0.0)],
-            &[
-                ("LNA", 0.0, 30.0, 24.0),
-                ("TIA", 0.0, 12.0, 9.0),
-                ("PGA", -12.0, 19.0, 0.0),
-            ],
-        ],
-        clock_sources: &[],
-        tx_delay: (22.0, 3.8),
+        name: "n210",
+        driver_key: "usrp2",
+        hardware_key: "N210r4",
+        rates: [195_312.5, 25e6],
+        fixed_clock: Some(100e6),
         ..USRP
+    },
+    Profile {
+        name: "x310",
+        driver_key: "x300",
+        hardware_key: "X310",
+        rates: [195_312.5, 200e6],
+        fixed_clock: Some(200e6),
+        has_policy: false,
+        tx_delay: (45.0, 0.0),
+        ..USRP
+    },
+    LIME,
+    Profile {
+        name: "lime-mini",
+        driver_key: "FT601",
+        hardware_key: "LimeSDR-Mini",
+        rates: [100e3, 30.72e6],
+        frequencies: [10e6, 3.5e9],
+        antennas: [
+            &["Auto", "BAND1", "BAND2", "NONE"],
+            &["Auto", "LNAH", "LNAL_NC", "LNAW", "NONE"],
+        ],
+        ..LIME
     },
     HACKRF,
     Profile {
@@ -137,12 +188,14 @@ pub(crate) static PROFILES: [Profile; 6] = [
         hardware_key: "bladeRF",
         full_scale: 2048.0,
         block: 4096,
+        rx_depth: 32,
+        tx_depth: 32,
         rates: [160e3, 40e6],
         frequencies: [300e6, 3.8e9],
         antennas: [&["TX"], &["RX"]],
         stages: [
-            &[("txvga2", 0.0, 25.0, 15.0)],
-            &[("rxvga2", 0.0, 30.0, 15.0)],
+            &[("txvga2", 0.0, 25.0, 0.0, 15.0)],
+            &[("rxvga2", 0.0, 30.0, 15.0, 15.0)],
         ],
         clock_sources: &[],
         tx_delay: (16.0, 1.0),
@@ -171,7 +224,7 @@ pub(crate) static PROFILES: [Profile; 6] = [
         rates: [225_001.0, 3.2e6],
         frequencies: [24e6, 1764e6],
         antennas: [&[], &["RX"]],
-        stages: [&[], &[("TUNER", 0.0, 49.6, 30.0)]],
+        stages: [&[], &[("TUNER", 0.0, 49.6, 0.0, 30.0)]],
         dc: 0.005,
         ..HACKRF
     },

@@ -8,7 +8,7 @@ use rand::Rng;
 use crate::faults::Fault;
 use crate::format::Format;
 use crate::hardware::Hardware;
-use crate::profile::Kind;
+use crate::profile::{Kind, PIECE_TIME};
 use crate::stream::{Attempt, HAS_TIME, OVERFLOW, Reply, Tried, done};
 
 /// How long a packet takes to reach the host, in seconds. One in a hundred is much slower.
@@ -28,6 +28,8 @@ pub(crate) struct Rx {
     /// How much of `packet` has been read.
     offset: usize,
     count: u64,
+    /// The samples that the bus has lost, which an RTL-SDR's stamps leave out.
+    unstamped: i64,
     dead: bool,
     /// Whether the next block is overwritten by an old one.
     replay: bool,
@@ -36,17 +38,21 @@ pub(crate) struct Rx {
 /// The receiver's analogue side, in units of full scale.
 pub(crate) struct Levels {
     pub(crate) noise: f32,
+    /// The part of a signal that gets through to the amplifiers.
+    pub(crate) passed: f32,
     pub(crate) dc: f32,
 }
 
 impl Rx {
     pub(crate) fn start(hardware: &mut Hardware) -> Result<Self, RadioError> {
         hardware.air.set_listening(true)?;
+        let starting = f64::from(hardware.profile.kind == Kind::HackRf) * hardware.firmware;
         Ok(Self {
-            next: hardware.air.now(),
-            latency: hardware.air.samples(LATENCY.end),
-            packet: vec![Sample::ZERO; hardware.block],
-            offset: hardware.block,
+            next: hardware.air.now() + hardware.air.samples(starting),
+            latency: hardware.air.samples(bus_time(hardware) + LATENCY.end),
+            packet: vec![Sample::ZERO; hardware.rx_block],
+            offset: hardware.rx_block,
+            unstamped: 0,
             count: 0,
             dead: false,
             replay: false,
@@ -82,9 +88,10 @@ impl Rx {
                 }
             }
             let unread = &self.packet[self.offset..];
-            if len == 0 && hardware.profile.is_timed() {
+            if len == 0 && (hardware.profile.is_timed() || kind == Kind::RtlSdr) {
                 reply.flags = HAS_TIME;
-                reply.time_ns = hardware.clock.stamp(self.next - unread.len() as i64);
+                let first = self.next - unread.len() as i64;
+                reply.time_ns = hardware.clock.stamp(first - self.unstamped);
             }
             let count = unread.len().min(wanted - len);
             format.encode(&unread[..count], scale, &mut bytes[len * format.size()..]);
@@ -121,6 +128,9 @@ impl Rx {
                     now + hardware.air.samples(LATENCY.start),
                 )));
             }
+            if levels.passed < 1.0 {
+                weaken(&mut self.packet, levels.passed, &mut hardware.rng);
+            }
             let (noise, dc) = (levels.noise, Sample::new(levels.dc, 0.0));
             self.packet
                 .iter_mut()
@@ -131,9 +141,8 @@ impl Rx {
         self.offset = 0;
         self.count += 1;
         let hiccup = f64::from(hardware.rng.random_ratio(1, 100)) * HICCUP;
-        self.latency = hardware
-            .air
-            .samples(hardware.rng.random_range(LATENCY) + hiccup);
+        let latency = bus_time(hardware) + hardware.rng.random_range(LATENCY) + hiccup;
+        self.latency = hardware.air.samples(latency);
         Ok(None)
     }
 
@@ -153,6 +162,7 @@ impl Rx {
             self.dead = true;
             (0, overflow)
         } else if hardware.strikes(Fault::SilentLoss) {
+            self.unstamped += i64::from(kind == Kind::RtlSdr) * loss;
             (loss, None)
         } else if hardware.strikes(Fault::ReadTimeout) {
             (block / 2, Some(crate::stream::TIMEOUT))
@@ -167,5 +177,20 @@ impl Rx {
         };
         self.next += lost;
         code
+    }
+}
+
+/// The seconds that the end of a block spends on a slow bus.
+fn bus_time(hardware: &Hardware) -> f64 {
+    f64::from(hardware.profile.kind == Kind::HackRf) * PIECE_TIME
+}
+
+/// Scales the signal in samples whose noise has unit power, and makes that noise up again.
+fn weaken(samples: &mut [Sample], passed: f32, rng: &mut impl Rng) {
+    let added = (1.0 - passed * passed).sqrt();
+    for sample in samples {
+        let size = (-(1.0 - rng.random::<f32>()).ln()).sqrt();
+        let noise = Sample::from_polar(size, rng.random::<f32>() * std::f32::consts::TAU);
+        *sample = *sample * passed + noise * added;
     }
 }

@@ -18,6 +18,9 @@ const IDLE_REPORT: f64 = 0.1;
 /// For how many seconds a LimeSDR's last sample stays on the air here.
 const HELD: f64 = 0.005;
 
+/// The samples in a bladeRF's buffer: eight messages, each with a header.
+const BLADE_BUFFER: usize = 8 * 508;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Idle,
@@ -30,12 +33,14 @@ enum State {
 pub(crate) struct TimedTx {
     /// Whether an error drops the rest of its burst, or only one packet.
     drops_burst: bool,
+    /// The packets that can wait.
+    depth: usize,
     state: State,
     /// The end of the last packet.
     end: i64,
     /// The ends of the packets that are not yet sent.
     waiting: VecDeque<i64>,
-    /// Part of a packet, which a LimeSDR keeps until more comes.
+    /// Part of a packet, which a LimeSDR or a bladeRF keeps until more comes.
     partial: Vec<Sample>,
     /// Each report with the index at which it is made.
     reports: VecDeque<(i64, i32)>,
@@ -43,10 +48,11 @@ pub(crate) struct TimedTx {
 }
 
 impl TimedTx {
-    pub(crate) fn start(hardware: &mut Hardware, drops_burst: bool) -> Self {
+    pub(crate) fn start(hardware: &mut Hardware, drops_burst: bool, depth: usize) -> Self {
         let now = hardware.air.now();
         let mut tx = Self {
             drops_burst,
+            depth,
             state: State::Idle,
             end: now,
             waiting: VecDeque::new(),
@@ -68,7 +74,7 @@ impl TimedTx {
     ) -> Tried {
         let now = hardware.air.now();
         self.waiting.retain(|&end| end > now);
-        if self.waiting.len() >= hardware.profile.tx_depth {
+        if self.waiting.len() >= self.depth {
             return Ok(Attempt::Wait(self.waiting[0]));
         }
         let time = (how.flags & HAS_TIME != 0).then(|| hardware.clock.index(how.time_ns));
@@ -76,11 +82,12 @@ impl TimedTx {
         match hardware.profile.kind {
             Kind::Lime if time.is_some() && how.time_ns <= 0 => done(TIME_ERROR),
             Kind::Lime => self.write_lime(hardware, samples, time, end_burst),
+            Kind::BladeRf => self.write_blade(hardware, samples, time, end_burst),
             _ => self.write_burst(hardware, samples, time, end_burst),
         }
     }
 
-    /// A USRP or a bladeRF looks at the time only at the start of a burst.
+    /// A USRP looks at the time only at the start of a burst.
     fn write_burst(
         &mut self,
         hardware: &mut Hardware,
@@ -99,9 +106,6 @@ impl TimedTx {
             State::Discarding => None,
             State::Open => Some(self.end),
             State::Idle if time.is_some_and(|time| time < earliest) => {
-                if hardware.profile.kind == Kind::BladeRf {
-                    return done(TIME_ERROR);
-                }
                 self.fail(now, TIME_ERROR);
                 None
             }
@@ -116,6 +120,37 @@ impl TimedTx {
         }
         if end_burst {
             self.state = State::Idle;
+        }
+        done(len)
+    }
+
+    /// A bladeRF sends whole buffers, and fills the last of a burst with zeros. It refuses only a
+    /// time before the end of what it has been given. What is late is lost unreported.
+    fn write_blade(
+        &mut self,
+        hardware: &mut Hardware,
+        samples: Vec<Sample>,
+        time: Option<i64>,
+        end_burst: bool,
+    ) -> Tried {
+        let (len, given) = (samples.len() as i32, self.end + self.partial.len() as i64);
+        let start = time.unwrap_or(given);
+        if start < given {
+            return done(TIME_ERROR);
+        }
+        if start > given {
+            let rest = std::mem::take(&mut self.partial);
+            hardware.send(self.end, rest)?;
+            self.end = start;
+        }
+        self.partial.extend(samples);
+        if end_burst {
+            let padded = self.partial.len().next_multiple_of(BLADE_BUFFER);
+            self.partial.resize(padded, Sample::ZERO);
+        }
+        while self.partial.len() >= BLADE_BUFFER {
+            let buffer = self.partial.drain(..BLADE_BUFFER).collect();
+            self.queue(hardware, self.end, buffer)?;
         }
         done(len)
     }

@@ -4,9 +4,12 @@ pub(super) mod echo;
 mod listen;
 mod suggest;
 
+use std::fs::File;
 use std::io::{self, Write};
+use std::path::PathBuf;
 
-use anyhow::{bail, ensure};
+use anyhow::{Context, bail, ensure};
+use lampyr_mac::NodeId;
 use lampyr_node::units::{parse_db, parse_si};
 use lampyrd::config::{Interval, NetworkConfig};
 use lampyrd::radio::RadioCounters;
@@ -33,7 +36,7 @@ pub(crate) struct Args {
     /// Prove timed transmit by sending a few pulses and listening for them.
     #[arg(long, requires = "frequency")]
     transmit: bool,
-    /// The receive gain [default: the driver's].
+    /// The receive gain to listen at [default: found from the noise].
     #[arg(
         long,
         value_name = "DB",
@@ -42,7 +45,7 @@ pub(crate) struct Args {
         allow_hyphen_values = true
     )]
     rx_gain: Option<f64>,
-    /// The transmit gain [default: the driver's].
+    /// The transmit gain [default: two thirds of its range].
     #[arg(
         long,
         value_name = "DB",
@@ -54,6 +57,12 @@ pub(crate) struct Args {
     /// How long to listen.
     #[arg(long, value_name = "TIME", default_value = "1s")]
     duration: Interval,
+    /// The node's id [default: the end of the radio's serial number].
+    #[arg(long, requires = "device", value_parser = clap::value_parser!(NodeId).range(..65535))]
+    id: Option<NodeId>,
+    /// Write the node's file to this new file, and print only the findings.
+    #[arg(short, long, value_name = "FILE", requires = "device")]
+    output: Option<PathBuf>,
     /// Print JSON.
     #[arg(long)]
     json: bool,
@@ -75,20 +84,38 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let Some(device) = &args.device else {
         return list(args.json);
     };
-    let findings = examine(device, &args)?;
-    let mut out = io::stdout().lock();
-    if args.json {
-        writeln!(out, "{}", serde_json::to_string(&findings)?)?;
-        return Ok(());
+    if let Some(path) = args.output.as_ref().filter(|path| path.exists()) {
+        bail!(
+            "{} exists; remove it or choose another name",
+            path.display()
+        );
     }
-    for (topic, finding) in findings.lines() {
+    let findings = examine(device, &args)?;
+    let comment = |(topic, finding): (&str, String)| {
+        format!("# {topic:<15}{}\n", finding.replace(char::is_control, " "))
+    };
+    let comments: String = findings.lines().into_iter().map(comment).collect();
+    let whole = format!("{comments}\n{}", findings.config);
+    if let Some(path) = &args.output {
+        let name = path.display();
+        (File::create_new(path).and_then(|mut file| file.write_all(whole.as_bytes())))
+            .with_context(|| format!("cannot write {name}"))?;
+        let first = match (args.frequency, args.transmit || findings.info.tx.is_none()) {
+            (None, _) => "name a frequency and set transmit = true in it",
+            (_, false) => "set transmit = true in it",
+            (_, true) => "read it",
+        };
         writeln!(
-            out,
-            "# {topic:<15}{}",
-            finding.replace(char::is_control, " ")
+            io::stderr(),
+            "wrote {name}; {first}, then run: lampyrd --config {name}"
         )?;
     }
-    Ok(write!(out, "\n{}", findings.config)?)
+    let text = match (args.json, &args.output) {
+        (true, _) => serde_json::to_string(&findings)? + "\n",
+        (false, Some(_)) => comments,
+        (false, None) => whole,
+    };
+    Ok(io::stdout().write_all(text.as_bytes())?)
 }
 
 fn list(json: bool) -> anyhow::Result<()> {
@@ -104,7 +131,8 @@ fn list(json: bool) -> anyhow::Result<()> {
     if radios.is_empty() {
         bail!(
             "no radio found: plug one in, stop any program that holds it, and install its \
-             SoapySDR module (Debian: soapysdr-module-uhd, -lms7, -hackrf or -rtlsdr)"
+             SoapySDR module (Debian: soapysdr-module-uhd, -lms7, -hackrf or -rtlsdr). {}",
+            soapy::why_unlisted(None)
         );
     }
     for mut radio in radios {
@@ -137,7 +165,7 @@ fn examine(device: &str, args: &Args) -> anyhow::Result<Findings> {
     );
     let mut config = SoapyConfig::default();
     config.device = device.into();
-    (config.rx.gain, config.tx.gain) = (args.rx_gain, args.tx_gain);
+    (config.rx.gain, config.rx.auto_gain) = (args.rx_gain, args.rx_gain.is_none());
 
     let (mut info, mut radio) = soapy::inspect(&config, &network)?;
     if args.rate.is_none() && info.driver.eq_ignore_ascii_case("hackrf") {
@@ -147,17 +175,25 @@ fn examine(device: &str, args: &Args) -> anyhow::Result<Findings> {
     }
     let reception = listen::measure(radio.as_mut(), seconds * network.sample_rate)?;
     let faults = radio.counters();
+    info.rx.gain_db = radio.gauges().map_or(info.rx.gain_db, |now| now.rx_gain_db);
     drop(radio);
 
     let mut echo = None;
     if args.transmit && info.timed_tx && info.full_duplex {
         config.transmit = true;
+        config.tx = suggest::transmit_path(&info, args.tx_gain);
         let (with_transmitter, mut radio) = soapy::inspect(&config, &network)?;
         echo = Some(echo::measure(radio.as_mut(), &network)?);
         info.tx = with_transmitter.tx;
     }
+    let choices = suggest::Choices {
+        device,
+        id: args.id,
+        transmit: args.transmit,
+        tx_gain: args.tx_gain,
+    };
     Ok(Findings {
-        config: suggest::config(device, args.transmit, &network, &info, &reception)?,
+        config: suggest::config(&choices, &network, &info)?,
         info,
         reception,
         faults,

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use lampyr_node::config::{Interval, NetworkConfig};
 
+use super::gain_value::Gain;
+
 /// The settings of a SoapySDR radio.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -35,6 +37,9 @@ pub struct SoapyConfig {
     pub duty_window: Interval,
     /// The file that `lampyr calibrate` writes.
     pub calibration: Option<PathBuf>,
+    /// The real-time priority that the radio's threads ask for. With 0 they ask for none, and for
+    /// no locked memory.
+    pub priority: u8,
     /// The receive path.
     pub rx: PathConfig,
     /// The transmit path.
@@ -43,17 +48,52 @@ pub struct SoapyConfig {
 
 /// The settings of one direction.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[serde(from = "PathTable", into = "PathTable")]
 #[non_exhaustive]
 pub struct PathConfig {
     /// The port, as the driver names it.
     pub antenna: Option<String>,
     /// The overall gain in decibels, which the driver spreads over its stages.
     pub gain: Option<f64>,
+    /// Whether the gain follows the air, which a file writes as `gain = "auto"`. Only to receive.
+    pub auto_gain: bool,
     /// The gains of named stages in decibels, set after `gain`.
     pub gains: BTreeMap<String, f64>,
     /// SoapySDR stream arguments. They override those that Lampyr chooses.
     pub stream_args: String,
+}
+
+/// A [`PathConfig`] as a file holds it.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+struct PathTable {
+    antenna: Option<String>,
+    gain: Option<Gain>,
+    gains: BTreeMap<String, f64>,
+    stream_args: String,
+}
+
+impl From<PathTable> for PathConfig {
+    fn from(table: PathTable) -> Self {
+        Self {
+            antenna: table.antenna,
+            gain: table.gain.and_then(Gain::decibels),
+            auto_gain: table.gain == Some(Gain::Auto),
+            gains: table.gains,
+            stream_args: table.stream_args,
+        }
+    }
+}
+
+impl From<PathConfig> for PathTable {
+    fn from(path: PathConfig) -> Self {
+        Self {
+            antenna: path.antenna,
+            gain: (path.auto_gain.then_some(Gain::Auto)).or(path.gain.map(Gain::Fixed)),
+            gains: path.gains,
+            stream_args: path.stream_args,
+        }
+    }
 }
 
 impl Default for SoapyConfig {
@@ -70,6 +110,7 @@ impl Default for SoapyConfig {
             duty_cycle: None,
             duty_window: Interval(Duration::from_secs(10)),
             calibration: None,
+            priority: 10,
             rx: PathConfig::default(),
             tx: PathConfig::default(),
         }
@@ -104,6 +145,12 @@ impl SoapyConfig {
             "transmit",
             "needs a `frequency` that you may use, named at the top of the file",
         )?;
+        require(
+            !self.tx.auto_gain,
+            "tx.gain",
+            "must be a number; only rx.gain can be \"auto\"",
+        )?;
+        require(self.priority <= 98, "priority", "must be from 0 to 98")?;
         require(
             self.bandwidth.is_none_or(|hz| (1e3..=1e10).contains(&hz)),
             "bandwidth",

@@ -22,6 +22,8 @@ pub struct DeviceInfo {
     pub rx_timestamps: bool,
     /// Whether the radio has a transmitter, such timestamps and a hardware clock.
     pub timed_tx: bool,
+    /// Whether a whole turn can be loaded before the transmitter starts, as on a HackRF.
+    pub preloads_turns: bool,
     /// Whether it receives while it transmits.
     pub full_duplex: bool,
     /// The samples in one read.
@@ -42,10 +44,26 @@ pub struct PathInfo {
     pub antenna: String,
     /// All ports.
     pub antennas: Vec<String>,
+    /// The width of the analogue filter in hertz, or 0 if the driver does not say.
+    pub bandwidth_hz: f64,
     /// The overall gain in use.
     pub gain_db: f64,
     /// The least and greatest overall gain.
     pub gain_range_db: [f64; 2],
     /// The least and greatest gain of each stage.
     pub gains_db: BTreeMap<String, [f64; 2]>,
+}
+
+/// Why a radio of this SoapySDR driver, or of any, may be plugged in and yet not be listed.
+pub fn why_unlisted(driver: Option<&str>) -> String {
+    // Drivers open each USB device to list it, and pass over those that they cannot.
+    let permission = "A radio that this user may not open is not listed: install the driver's udev \
+                      rules, join the group that they name (often plugdev), and plug it in again.";
+    match driver {
+        None | Some("uhd") => format!(
+            "{permission} Nor is a USRP B2xx without its firmware: run `uhd_images_downloader` as \
+             root (Debian: uhd-host)."
+        ),
+        _ => permission.into(),
+    }
 }

@@ -7,6 +7,7 @@
 mod backend;
 mod calibration;
 mod config;
+mod gain_value;
 mod info;
 mod needs;
 
@@ -14,7 +15,7 @@ use std::collections::BTreeMap;
 
 pub use calibration::Calibration;
 pub use config::{PathConfig, SoapyConfig};
-pub use info::{DeviceInfo, PathInfo};
+pub use info::{DeviceInfo, PathInfo, why_unlisted};
 pub use needs::ScheduleNeeds;
 
 use lampyr_node::config::NetworkConfig;
@@ -26,12 +27,11 @@ pub fn open(config: &SoapyConfig, network: &NetworkConfig) -> Result<Box<dyn Rad
     check(config, network)?;
     cfg_select! {
         feature = "soapy" => {
-            soapysdr::configure_logging();
+            backend::route_driver_log();
             let calibration = config.calibration.as_deref().map(Calibration::load).transpose()?;
-            let mut radio = backend::SoapyRadio::open(config, network)?;
-            let info = &radio.info;
-            let (hardware, serial, timed) = (&info.hardware, &info.serial, info.timed_tx);
-            tracing::info!(hardware, serial, timed, transmit = config.transmit, "opened the radio");
+            let (info, mut radio) = backend::open(config, network)?;
+            let info = &info;
+            announce(config, info);
             match calibration.and_then(|calibration| calibration.tx_offset(info)) {
                 Some(offset) => radio.tx_offset = offset,
                 None if config.transmit && info.timed_tx => tracing::warn!(
@@ -46,6 +46,27 @@ pub fn open(config: &SoapyConfig, network: &NetworkConfig) -> Result<Box<dyn Rad
     }
 }
 
+#[cfg(feature = "soapy")]
+fn announce(config: &SoapyConfig, info: &DeviceInfo) {
+    let tx = info.tx.as_ref().filter(|_| config.transmit);
+    tracing::info!(
+        hardware = info.hardware,
+        serial = info.serial,
+        timed = info.timed_tx,
+        transmit = config.transmit,
+        rx_antenna = info.rx.antenna,
+        tx_antenna = tx.map(|tx| tx.antenna.as_str()),
+        "opened the radio"
+    );
+    if let Some(tx) = tx.filter(|_| config.tx.gain.is_none() && config.tx.gains.is_empty()) {
+        let (gain, [least, greatest]) = (tx.gain_db, tx.gain_range_db);
+        tracing::warn!(
+            "no tx.gain is set, and the driver's {gain} dB may reach nobody; set one from {least} \
+             to {greatest}"
+        );
+    }
+}
+
 /// Opens a radio for measurement: without calibration, and with what is known about it.
 pub fn inspect(
     config: &SoapyConfig,
@@ -54,8 +75,8 @@ pub fn inspect(
     check(config, network)?;
     cfg_select! {
         feature = "soapy" => {
-            let radio = backend::SoapyRadio::open(config, network)?;
-            Ok((radio.info.clone(), Box::new(radio)))
+            let (info, radio) = backend::open(config, network)?;
+            Ok((info, Box::new(radio)))
         }
         _ => { Err(no_support()) }
     }

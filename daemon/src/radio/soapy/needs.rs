@@ -6,6 +6,8 @@ use lampyr_mac::{Airtime, Config};
 
 use lampyr_node::config::{Interval, NetworkConfig};
 
+use super::DeviceInfo;
+
 /// The blocks of silence that go out before the first sample of a turn.
 pub(super) const SILENT_BLOCKS: usize = 4;
 
@@ -28,14 +30,30 @@ pub struct ScheduleNeeds {
 }
 
 impl ScheduleNeeds {
-    /// For a driver that moves `block` samples at a time and gets `lead` to change direction.
-    ///
-    /// The radio is deaf from the end of the last whole block before its silent ones. The guard
+    /// For a driver that moves `block` samples at a time, gets `lead` to change direction, and
+    /// sends silent blocks before each turn.
+    pub fn new(block: usize, lead: Interval, network: &NetworkConfig) -> Self {
+        Self::fed([block; 2], lead, network)
+    }
+
+    /// For this radio, if it gets `lead` to change direction.
+    pub fn of(info: &DeviceInfo, lead: Interval, network: &NetworkConfig) -> Self {
+        match info.preloads_turns {
+            true => Self::deaf_for(info.block, lead, network),
+            false => Self::new(info.block, lead, network),
+        }
+    }
+
+    pub(super) fn fed([rx, tx]: [usize; 2], lead: Interval, network: &NetworkConfig) -> Self {
+        Self::deaf_for(rx + SILENT_BLOCKS * tx, lead, network)
+    }
+
+    /// The radio is deaf from the end of the last whole block before it turns round. The guard
     /// must cover that and the timing errors of both slots. Settings of `network` that are above
     /// their least raise the others.
-    pub fn new(block: usize, lead: Interval, network: &NetworkConfig) -> Self {
+    fn deaf_for(samples: usize, lead: Interval, network: &NetworkConfig) -> Self {
         let (guard, slack) = guard_and_slack(network);
-        let deaf = (SILENT_BLOCKS + 1) as f64 * block as f64 / network.sample_rate + lead.seconds();
+        let deaf = samples as f64 / network.sample_rate + lead.seconds();
         let least_guard = whole_ms(deaf + 2.0 * slack.max(TIMING_SLACK));
         Self {
             frame: whole_ms(GUARDS_A_FRAME * guard.max(least_guard.seconds())),
@@ -46,6 +64,14 @@ impl ScheduleNeeds {
 
     /// Refuses a network that falls short, naming values that do not.
     pub fn check(&self, network: &NetworkConfig) -> Result<(), String> {
+        if network.schedule.cycles > 1 {
+            return Err(format!(
+                "schedule.cycles: this radio has no timed transmit, and is deaf for {} ms around \
+                 each turn, so it can take only one turn a frame. Set cycles = 1 on every node of \
+                 its network",
+                self.guard.0.as_millis()
+            ));
+        }
         let (guard, slack) = guard_and_slack(network);
         let short: Vec<_> = [
             ("frame", network.frame.seconds(), self.frame),

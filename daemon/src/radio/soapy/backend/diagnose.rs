@@ -3,6 +3,7 @@
 use soapysdr::Args;
 
 use crate::radio::RadioError;
+use crate::radio::soapy::info::why_unlisted;
 
 /// Driver names and the Debian packages that hold them.
 const PACKAGES: [(&str, &str); 7] = [
@@ -51,8 +52,9 @@ fn explain(args: &str, said: &str, drivers: &[String]) -> String {
         "Start SoapySDRServer on that host, and check the address in remote=..."
     } else if mentions(&["match", "no device", "not found", "enumeration"]) {
         return format!(
-            "no radio matches {args:?}: plug it in, stop any program that holds it, and run \
-             `lampyr probe` to list the radios in reach. Installed drivers: {installed}"
+            "no radio matches {args:?}: plug it in, and stop any program that holds it. {} \
+             `lampyr probe` lists the radios in reach. Installed drivers: {installed}",
+            why_unlisted(parsed.get("driver"))
         );
     } else {
         "Check the device arguments; `lampyr probe` lists the radios in reach"

@@ -6,6 +6,8 @@ pub(super) enum Family {
     Uhd,
     Lime,
     HackRf,
+    BladeRf,
+    RtlSdr,
     Other,
 }
 
@@ -19,6 +21,10 @@ impl Family {
         let driver = driver_key.to_ascii_lowercase();
         if driver == "hackrf" {
             Self::HackRf
+        } else if driver == "bladerf" {
+            Self::BladeRf
+        } else if driver == "rtlsdr" {
+            Self::RtlSdr
         } else if UHD_TYPES.contains(&driver.as_str()) {
             Self::Uhd
         // LimeSuite's driver key names the USB or PCIe bridge, such as "FX3".
@@ -35,8 +41,39 @@ impl Family {
             Self::Uhd if transmit_stream => "underflow_policy=next_burst",
             Self::Lime if may_radiate => "latency=0",
             Self::Lime => "latency=0,skipCal=true",
+            Self::BladeRf => "buffers=256",
             _ => "",
         }
+    }
+
+    /// Whether its timestamps can come from the radio. SoapyRTLSDR's count the samples that reach
+    /// the host, and so hide those that the bus lost.
+    pub(super) fn may_stamp(self) -> bool {
+        self != Self::RtlSdr
+    }
+
+    /// Whether the driver sends only whole buffers, and fills the last of a burst with zeros.
+    pub(super) fn pads_bursts(self) -> bool {
+        self == Self::BladeRf
+    }
+
+    /// How many writes may be waiting to go out, where the driver cannot say that it is full. A
+    /// write to a bladeRF waits for room, and takes up to two of the buffers asked for above.
+    pub(super) fn most_writes(self) -> Option<usize> {
+        (self == Self::BladeRf).then_some(120)
+    }
+
+    /// The timeout of a timed write. libbladeRF takes 0 to mean for ever.
+    pub(super) fn write_timeout_us(self) -> i64 {
+        match self {
+            Self::BladeRf => 1_000_000,
+            _ => 0,
+        }
+    }
+
+    /// Whether a write that comes too late is lost without a word.
+    pub(super) fn hides_lateness(self) -> bool {
+        self == Self::BladeRf
     }
 
     /// Whether reports of late bursts and underflows can be taken at their word. A LimeSDR calls

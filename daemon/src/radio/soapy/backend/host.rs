@@ -11,6 +11,12 @@ const CLOCK: ClockId = ClockId::CLOCK_BOOTTIME;
 /// The most by which the host's clock and a radio's are taken to differ in rate.
 pub(super) const MAX_DRIFT: f64 = 300e-6;
 
+/// Whether that clock stands still except while the radio is waited for. The preloaded clock of
+/// the virtual device says so.
+pub(super) fn is_virtual() -> bool {
+    std::env::var_os("LAMPYR_VIRTUAL_TIME").is_some()
+}
+
 /// A reading of the host's clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct HostTime(Duration);
@@ -18,6 +24,11 @@ pub(super) struct HostTime(Duration);
 impl HostTime {
     pub(super) fn now() -> Self {
         Self(clock_gettime(CLOCK).map(Duration::from).unwrap_or_default())
+    }
+
+    #[cfg(test)]
+    pub(super) fn from_micros(micros: u64) -> Self {
+        Self(Duration::from_micros(micros))
     }
 
     /// Seconds from `earlier` to this reading; negative if it is not earlier.
@@ -59,6 +70,14 @@ impl ArrivalLine {
     /// The index of the sample that is due at `time`.
     pub(super) fn index_at(&self, time: HostTime) -> i64 {
         self.index + (self.lateness + time.since(self.at) * self.rate).round() as i64
+    }
+
+    /// The line on which every index is greater by `samples`.
+    pub(super) fn shifted(self, samples: i64) -> Self {
+        Self {
+            index: self.index + samples,
+            ..self
+        }
     }
 
     /// Seconds since the last arrival.

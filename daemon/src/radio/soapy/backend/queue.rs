@@ -52,19 +52,29 @@ impl BurstQueue {
         end
     }
 
-    /// Writes what is to be sent from index `from` on. Nothing queued may lie before `from`.
+    /// Writes what is to be sent from index `from` on.
     pub(super) fn render(&self, from: i64, out: &mut [Sample]) {
         out.fill(Sample::ZERO);
-        let mut samples = self.samples.iter();
-        for span in &self.spans {
-            let Some(rest) = out.get_mut((span.start - from) as usize..) else {
-                break;
-            };
-            let len = rest.len().min((span.end - span.start) as usize);
-            for (to, from) in rest[..len].iter_mut().zip(&mut samples) {
-                *to = *from;
+        let until = from + out.len() as i64;
+        // Where in `samples` the span begins.
+        let mut stored = 0;
+        for span in self.spans.iter().take_while(|span| span.start < until) {
+            let (start, end) = (span.start.max(from), span.end.min(until));
+            if start < end {
+                let to = &mut out[(start - from) as usize..(end - from) as usize];
+                self.copy(stored + (start - span.start) as usize, to);
             }
+            stored += (span.end - span.start) as usize;
         }
+    }
+
+    fn copy(&self, offset: usize, to: &mut [Sample]) {
+        let (front, back) = self.samples.as_slices();
+        let back = &back[offset.saturating_sub(front.len())..];
+        let front = &front[offset.min(front.len())..];
+        let (head, tail) = to.split_at_mut(front.len().min(to.len()));
+        head.copy_from_slice(&front[..head.len()]);
+        tail.copy_from_slice(&back[..tail.len()]);
     }
 
     /// Forgets all samples before `index`. Returns the number of bursts that are now gone.
@@ -109,6 +119,8 @@ mod tests {
 
             let mut out = vec![Sample::ONE; expected.len()];
             queue.render(10, &mut out[..cut]);
+            queue.render(10 + cut as i64, &mut out[cut..]);
+            assert_eq!(out, expected);
             queue.discard_before(10 + cut as i64);
             queue.render(10 + cut as i64, &mut out[cut..]);
             assert_eq!(out, expected);

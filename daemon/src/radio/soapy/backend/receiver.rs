@@ -7,11 +7,13 @@ use soapysdr::ErrorCode;
 
 use super::fault::Fault;
 use super::host::{ArrivalLine, HostTime, MAX_DRIFT};
+use super::restarts::Restarts;
 use super::stream::Reader;
 use crate::radio::{RadioCounters, Received};
 
-/// Short packets are gathered into reads of this many seconds.
-const BATCH: f64 = 1e-3;
+/// Short packets are gathered into reads of this many seconds, or of this many packets if that
+/// is less. The transmitter is served between reads, and a B2xx queues only 16 packets.
+const BATCH: (f64, usize) = (1e-3, 4);
 
 /// The longest wait of one read, in seconds.
 const READ_TIMEOUT: f64 = 0.1;
@@ -35,7 +37,7 @@ const FUTURE: f64 = 5e-3;
 const WITNESSES: u32 = 3;
 
 /// What is known of the samples that went missing before a stream resumed.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum Gap {
     /// Nothing: the radio's clock may have run on, or started afresh.
     Unknown,
@@ -43,8 +45,8 @@ pub(super) enum Gap {
     ClockSet,
     /// The driver dropped whole blocks.
     WholeBlocks,
-    /// The stream was started at this time.
-    Since(HostTime),
+    /// The receiver was off for a turn, and was started again during this call.
+    Turn(Range<HostTime>),
 }
 
 /// The search for the index at which a stream resumed.
@@ -87,11 +89,21 @@ pub(super) struct Receiver {
     late_run: (u32, f64),
     /// When the stream last showed life, and for how many seconds it may then be silent.
     alive: (HostTime, f64),
+    /// Whether the last read found nothing.
+    starved: bool,
+    /// The longest wait of one read, in seconds.
+    timeout: f64,
+    restarts: Restarts,
 }
 
 impl Receiver {
-    /// Reads the first blocks of a stream to learn whether their timestamps can be trusted.
-    pub(super) fn start(reader: &mut dyn Reader, rate: f64) -> Result<Self, Fault> {
+    /// Reads the first blocks of a stream to learn whether their timestamps can be trusted. They
+    /// never are unless the radio itself `may_stamp`.
+    pub(super) fn start(
+        reader: &mut dyn Reader,
+        rate: f64,
+        may_stamp: bool,
+    ) -> Result<Self, Fault> {
         const PAIRS: u32 = 4;
         let now = HostTime::now();
         let mut receiver = Self {
@@ -106,6 +118,9 @@ impl Receiver {
             overflowed: false,
             late_run: (0, 0.0),
             alive: (now, START_STALL),
+            starved: false,
+            timeout: READ_TIMEOUT,
+            restarts: Restarts::new(rate),
         };
         let (mut pairs, mut agreeing) = (0, 0);
         let mut last: Option<Block> = None;
@@ -122,9 +137,14 @@ impl Receiver {
             receiver.line = ArrivalLine::new(rate, block.arrived, 0);
             last = Some(block);
         }
-        receiver.stamped = 2 * agreeing >= PAIRS;
+        receiver.stamped = may_stamp && 2 * agreeing >= PAIRS;
         receiver.search = None;
         Ok(receiver)
+    }
+
+    /// Waits no more than `seconds` in one read, so that a turn is not kept waiting for a block.
+    pub(super) fn limit_waits(&mut self, seconds: f64) {
+        self.timeout = seconds;
     }
 
     pub(super) fn stamped(&self) -> bool {
@@ -180,7 +200,8 @@ impl Receiver {
         buffer: &mut [Sample],
         counters: &mut RadioCounters,
     ) -> Result<Received, Fault> {
-        let wanted = buffer.len().min((BATCH * self.rate).ceil() as usize);
+        let batch = ((BATCH.0 * self.rate).ceil() as usize).min(BATCH.1 * reader.block());
+        let wanted = buffer.len().min(batch);
         let (mut start, mut len) = (self.delivered(), 0);
         while len < wanted {
             if self.unread.is_empty() {
@@ -228,14 +249,16 @@ impl Receiver {
         reader: &mut dyn Reader,
         counters: &mut RadioCounters,
     ) -> Result<Option<Block>, Fault> {
-        let timeout_us = (READ_TIMEOUT * 1e6) as i64;
-        let watch_backlog = !self.stamped || self.search.is_some();
-        let mut result = reader.read(if watch_backlog { 0 } else { timeout_us });
-        let awaited = watch_backlog && matches!(&result, Err(e) if e.code == ErrorCode::Timeout);
-        if awaited {
-            result = reader.read(timeout_us);
-        }
+        let asked = HostTime::now();
+        let result = reader.read((self.timeout * 1e6) as i64);
         let now = HostTime::now();
+        // A read with no timeout would tell this too, but a Pluto and a bladeRF wait regardless.
+        let waited = now.since(asked) * self.rate > reader.block() as f64 / 4.0;
+        let starved = match &result {
+            Ok((len, _)) => *len == 0,
+            Err(error) => error.code == ErrorCode::Timeout,
+        };
+        let awaited = std::mem::replace(&mut self.starved, starved) || waited;
         match result {
             Ok((len @ 1.., stamp_ns)) => {
                 self.alive = (now, STALL);
@@ -286,7 +309,9 @@ impl Receiver {
         counters: &mut RadioCounters,
     ) -> Result<(), Fault> {
         let overflowed = std::mem::take(&mut self.overflowed);
-        let start = if self.search.is_some() {
+        let start = if let Some(Gap::Turn(call)) = self.search.as_ref().map(|s| s.gap.clone()) {
+            self.place_after_turn(block, &call)
+        } else if self.search.is_some() {
             let Some(start) = self.search_with(block, block_size as i64, counters) else {
                 return Ok(());
             };
@@ -305,6 +330,18 @@ impl Receiver {
         }
         self.line.observe(self.next, block.arrived);
         Ok(())
+    }
+
+    fn place_after_turn(&mut self, block: &Block, call: &Range<HostTime>) -> i64 {
+        let guess = (self.restarts).place(&self.line, call, block.arrived, block.len);
+        let start = guess.max(self.next);
+        // The host was held up in a call that took long, before the start or after it.
+        let held_up = (call.end.since(call.start) - OFF_TIME).max(0.0);
+        let seconds = HOST_TIMING + MAX_DRIFT / 2.0 * self.line.age(block.arrived) + held_up / 2.0;
+        self.time_lost = Some(seconds * self.rate);
+        self.line = ArrivalLine::new(self.rate, block.arrived, start + block.len as i64);
+        (self.search, self.late_run) = (None, (0, 0.0));
+        start
     }
 
     fn place_by_stamp(&self, block: &Block) -> Option<i64> {
@@ -366,11 +403,9 @@ impl Receiver {
 
         let outage = self.line.age(block.arrived);
         let tolerance = ((OFF_TIME + 2.0 * MAX_DRIFT * outage) * self.rate) as i64;
-        let prompt = matches!(search.gap, Gap::Since(started)
-            if search.first_index - self.index_at(started) < tolerance);
         // A host that never catches up still has to go on at some point.
         let overdue = search.count > (START_STALL * self.rate) as i64 + 32 * size;
-        if search.witnesses < WITNESSES && !prompt && !overdue {
+        if search.witnesses < WITNESSES && !overdue {
             self.search = Some(search);
             return None;
         }

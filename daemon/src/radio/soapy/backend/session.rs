@@ -1,9 +1,13 @@
 //! An open device and its streams. However it ends, the transmitter is left off.
 
+use std::ops::Range;
+
 use lampyr_dsp::Sample;
-use soapysdr::{Device, Direction, Error};
+use soapysdr::{Device, Direction, Error, ErrorCode};
 
 use super::family::Family;
+use super::host::HostTime;
+use super::preload::Preloader;
 use super::stream::{self, Reader, Write, Writer};
 use super::tuning::Path;
 use crate::radio::soapy::SoapyConfig;
@@ -11,19 +15,33 @@ use crate::radio::soapy::SoapyConfig;
 pub(super) struct Session {
     pub(super) reader: Box<dyn Reader>,
     writer: Option<Box<dyn Writer>>,
+    preloader: Option<Preloader>,
     /// Whether the driver was left in the middle of a timed burst, and that burst's next time.
     open_burst_ns: Option<i64>,
     pub(super) family: Family,
-    device: Device,
+    pub(super) device: Device,
     config: SoapyConfig,
     /// Whether the driver may still run its own calibration, which radiates.
     fresh: bool,
 }
 
 impl Session {
-    /// Starts the receiver. `fresh` tells a device that was just tuned from one that has streamed.
-    pub(super) fn start(device: Device, config: &SoapyConfig, fresh: bool) -> Result<Self, Error> {
+    /// Starts the receiver of a device that was just tuned.
+    pub(super) fn open(device: Device, config: &SoapyConfig, serial: &str) -> Result<Self, Error> {
         let family = Family::of(&device.driver_key()?, &device.hardware_key()?);
+        let preloader = match family {
+            Family::HackRf => Preloader::open(&config.device, serial),
+            _ => None,
+        };
+        Self::start((device, family, preloader), config, true)
+    }
+
+    /// `fresh` tells a device that was just tuned from one that has streamed.
+    fn start(
+        (device, family, preloader): (Device, Family, Option<Preloader>),
+        config: &SoapyConfig,
+        fresh: bool,
+    ) -> Result<Self, Error> {
         let fresh = fresh && config.transmit;
         let args = format!(
             "{},{}",
@@ -33,6 +51,7 @@ impl Session {
         let mut session = Self {
             reader: stream::reader(&device, config.channel, &args)?,
             writer: None,
+            preloader,
             open_burst_ns: None,
             family,
             device,
@@ -51,10 +70,45 @@ impl Session {
     }
 
     /// Closes both streams, which drops all queued bursts, and starts them again.
-    pub(super) fn restart(self) -> Result<Self, Error> {
-        let (device, config) = (self.device.clone(), self.config.clone());
+    pub(super) fn restart(mut self) -> Result<Self, Error> {
+        self.close_writer();
+        let radio = (self.device.clone(), self.family, self.preloader.take());
+        let config = self.config.clone();
         drop(self);
-        Self::start(device, &config, false)
+        Self::start(radio, &config, false)
+    }
+
+    /// Whether a turn can be loaded before the transmitter starts.
+    pub(super) fn preloads(&self) -> bool {
+        self.preloader.is_some()
+    }
+
+    /// Loads `blocks` blocks as long as `scratch`. `render` writes each, given its offset.
+    pub(super) fn load(
+        &mut self,
+        blocks: usize,
+        scratch: &mut [Sample],
+        render: impl Fn(usize, &mut [Sample]),
+    ) -> Result<(), Error> {
+        debug_assert!(self.config.transmit && self.writer.is_none());
+        let (level, len) = (self.level(), scratch.len());
+        let preloader = self.preloader.as_mut().ok_or_else(no_direct_buffers)?;
+        preloader.load(&self.config.tx.stream_args, (blocks, len), |block, out| {
+            render(block * len, scratch);
+            stream::to_cs8(scratch, level, out);
+        })
+    }
+
+    /// Starts the transmitter on what was loaded.
+    pub(super) fn send_loaded(&mut self) -> Result<(), Error> {
+        self.preloader
+            .as_mut()
+            .ok_or_else(no_direct_buffers)?
+            .start()
+    }
+
+    fn level(&self) -> f64 {
+        10f64.powf(-self.config.backoff_db / 20.0)
     }
 
     pub(super) fn has_clock(&self) -> Result<bool, Error> {
@@ -62,7 +116,7 @@ impl Session {
     }
 
     pub(super) fn path(&self, direction: Direction) -> Path<'_> {
-        Path::new(&self.device, direction, &self.config)
+        Path::new(&self.device, self.family, direction, &self.config)
     }
 
     /// The transmit stream, which is set up if need be. Only for a radio that may transmit.
@@ -73,8 +127,7 @@ impl Session {
             None => {
                 let own = self.family.stream_args(true, self.fresh);
                 let args = format!("{own},{}", self.config.tx.stream_args);
-                let level = 10f64.powf(-self.config.backoff_db / 20.0);
-                stream::writer(&self.device, self.config.channel, &args, level)?
+                stream::writer(&self.device, self.config.channel, &args, self.level())?
             }
         };
         Ok(self.writer.insert(writer).as_mut())
@@ -90,7 +143,7 @@ impl Session {
         let how = Write {
             at_ns: Some(at_ns),
             end_burst,
-            timeout_us: 0,
+            timeout_us: self.family.write_timeout_us(),
         };
         let taken = self.writer()?.write(samples, how)?;
         if taken > 0 {
@@ -117,20 +170,31 @@ impl Session {
     pub(super) fn close_writer(&mut self) {
         self.close_burst();
         self.writer = None;
+        self.preloader.iter_mut().for_each(Preloader::unload);
     }
 
-    /// Starts the receiver.
-    pub(super) fn listen(&mut self) -> Result<(), Error> {
+    /// Starts the receiver. Returns when that call began and ended.
+    pub(super) fn listen(&mut self) -> Result<Range<HostTime>, Error> {
+        let began = HostTime::now();
         self.reader.set_active(true)?;
-        self.restore_gains(Direction::Rx)
+        let call = began..HostTime::now();
+        self.restore_amplifier(Direction::Rx)?;
+        Ok(call)
     }
 
-    /// A HackRF's two directions share one amplifier switch, which stays as the other left it.
-    pub(super) fn restore_gains(&self, direction: Direction) -> Result<(), Error> {
+    /// A HackRF's firmware turns the amplifier off at every stop, and the driver does not know.
+    pub(super) fn restore_amplifier(&self, direction: Direction) -> Result<(), Error> {
         match self.family {
-            Family::HackRf => self.path(direction).reset_amplifier(),
+            Family::HackRf => self.path(direction).repeat_gain("AMP"),
             _ => Ok(()),
         }
+    }
+}
+
+fn no_direct_buffers() -> Error {
+    Error {
+        code: ErrorCode::NotSupported,
+        message: "the driver no longer offers direct buffers".into(),
     }
 }
 

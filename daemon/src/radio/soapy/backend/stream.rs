@@ -64,6 +64,19 @@ impl Component for f32 {
     }
 }
 
+fn quantize<T: Component>(samples: &[Sample], scale: f32, limit: f32, out: &mut [Complex<T>]) {
+    let convert = |value: f32| T::quantize((value * scale).clamp(-limit, limit));
+    for (to, from) in out.iter_mut().zip(samples) {
+        *to = Complex::new(convert(from.re), convert(from.im));
+    }
+}
+
+/// Converts as a writer in CS8 at that `level` does.
+pub(super) fn to_cs8(samples: &[Sample], level: f64, out: &mut [Complex<i8>]) {
+    let limit = f32::from(i8::MAX);
+    quantize(samples, level as f32 * limit, limit, out);
+}
+
 pub(super) fn reader(
     device: &Device,
     channel: usize,
@@ -205,12 +218,8 @@ where
     }
 
     fn write(&mut self, samples: &[Sample], how: Write) -> Result<usize, Error> {
-        let (scale, limit) = (self.scale, self.limit);
-        let convert = |value: f32| T::quantize((value * scale).clamp(-limit, limit));
         let block = &mut self.block[..samples.len()];
-        for (to, from) in block.iter_mut().zip(samples) {
-            *to = Complex::new(convert(from.re), convert(from.im));
-        }
+        quantize(samples, self.scale, self.limit, block);
         let taken = (self.stream).write(&[block], how.at_ns, how.end_burst, how.timeout_us)?;
         Ok(taken.min(samples.len()))
     }

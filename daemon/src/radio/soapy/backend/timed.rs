@@ -1,8 +1,12 @@
 //! The transmitter of a radio that sends each burst at a stated time.
 
+use std::collections::VecDeque;
+use std::ops::Range;
+
 use lampyr_dsp::Sample;
 use soapysdr::ErrorCode;
 
+use super::family::Family;
 use super::fault::Fault;
 use super::host::HostTime;
 use super::outbox::Outbox;
@@ -29,21 +33,50 @@ pub(super) struct TimedTransmitter {
     cursor: Option<i64>,
     /// The end of the last samples that were written with little time to spare.
     close_call: Option<i64>,
+    /// The samples that the driver may hold back, or add as zeros to the end of a burst.
+    padding: i64,
+    /// What the engine's lead holds beyond the adaptive one.
+    margin: i64,
+    /// The writes that have not gone out yet.
+    written: VecDeque<Range<i64>>,
+    /// Whether the driver has had no room since the queue was last empty, and so sets the pace.
+    held_up: bool,
+    /// The index up to which the engine has answered the samples.
+    pub(super) answered: i64,
 }
 
 impl TimedTransmitter {
-    pub(super) fn new(rate: f64, block: usize) -> Self {
+    pub(super) fn new(rate: f64, block: usize, rx_block: usize, family: Family) -> Self {
+        let padding = i64::from(family.pads_bursts()) * block as i64;
         Self {
             transit: (TRANSIT * rate) as i64,
             chunk: vec![Sample::ZERO; block],
             cursor: None,
             close_call: None,
+            padding,
+            // The engine is a block behind the air, and its bursts wait for the next block.
+            margin: 2 * rx_block as i64 + 2 * padding,
+            written: VecDeque::new(),
+            held_up: false,
+            answered: 0,
         }
     }
 
     /// Forgets the burst in hand, after the streams were restarted.
     pub(super) fn reset(&mut self) {
         self.cursor = None;
+        self.written.clear();
+    }
+
+    /// How early a burst must be handed over, given how early it should reach the driver.
+    pub(super) fn lead(&self, lead: i64) -> i64 {
+        lead + self.margin
+    }
+
+    /// Whether a burst is going out at `now`, and will be for a moment more.
+    pub(super) fn is_on(&self, now: i64) -> bool {
+        let sent = |index| self.written.iter().any(|span| span.contains(&index));
+        sent(now) && sent(now + 2 * self.transit)
     }
 
     /// Writes what the driver will take, and reads its reports.
@@ -53,6 +86,8 @@ impl TimedTransmitter {
         receiver: &Receiver,
         outbox: &mut Outbox,
     ) -> Result<(), Fault> {
+        let now = receiver.index_at(HostTime::now());
+        while self.written.pop_front_if(|span| span.end < now).is_some() {}
         while self.write_chunk(session, receiver, outbox)? {}
         self.read_reports(session, receiver.delivered(), outbox)
     }
@@ -67,7 +102,8 @@ impl TimedTransmitter {
         let Some(from) = self.cursor.or(outbox.queue.start()) else {
             return Ok(false);
         };
-        let end = outbox.queue.run_end(from, JOIN) + TAIL;
+        let join = JOIN + self.padding;
+        let end = outbox.queue.run_end(from, join) + TAIL;
         let now = receiver.index_at(HostTime::now());
         let at_ns = receiver.stamp_of(from);
         let Some(at_ns) = at_ns.filter(|_| from >= now + self.transit) else {
@@ -79,8 +115,12 @@ impl TimedTransmitter {
         let len = self.chunk.len().min((end - from) as usize);
         // The last chunk waits until a burst that joins on to it would have been handed over.
         let last = from + len as i64 + TAIL > end;
-        let may_grow = end + JOIN > receiver.delivered() + lead * 7 / 8;
-        if last && may_grow && from - now > lead / 2 {
+        let may_grow = end + join > self.answered + self.lead(lead * 7 / 8);
+        if last && may_grow && from - self.padding - now > lead / 2 {
+            return Ok(false);
+        }
+        if session.family.most_writes() == Some(self.written.len()) {
+            self.held_up = true;
             return Ok(false);
         }
 
@@ -88,26 +128,35 @@ impl TimedTransmitter {
         let chunk = &mut self.chunk[..len];
         outbox.queue.render(from, chunk);
         let taken = match session.write_at(at_ns, chunk, from + len as i64 == end) {
-            Ok(0) => return Ok(false),
             Ok(taken) => taken as i64,
-            Err(error) if error.code == ErrorCode::Timeout => return Ok(false),
+            Err(error) if error.code == ErrorCode::Timeout => 0,
             Err(error) if error.code == ErrorCode::TimeError => {
                 self.drop_late(session, end, now, outbox);
                 return Ok(true);
             }
             Err(error) => return Err(error.into()),
         };
+        if taken == 0 {
+            self.held_up = true;
+            return Ok(false);
+        }
+        self.written.push_back(from..from + taken);
         outbox.queue.discard_before(from + taken);
         self.cursor = Some(from + taken).filter(|&next| next < end);
 
         // Measured after the write, in case the host stalled on the way to it.
         let spare = from - receiver.index_at(HostTime::now());
-        if spare < lead / 4 {
-            self.close_call = Some(from + taken);
-            outbox.lead.too_short(now);
-        } else {
+        if spare >= lead / 4 {
             outbox.lead.enough(now);
+        } else {
+            self.close_call = Some(from + taken);
+            outbox.counters.late_bursts += u64::from(spare < 0 && session.family.hides_lateness());
+            // No lead is a cure for a driver's short queue.
+            if !self.held_up {
+                outbox.lead.too_short(now);
+            }
         }
+        self.held_up &= self.cursor.is_some() || outbox.queue.start().is_some();
         Ok(true)
     }
 

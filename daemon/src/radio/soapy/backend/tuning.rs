@@ -5,6 +5,7 @@ use soapysdr::Direction::{self, Rx, Tx};
 use soapysdr::{Device, Range};
 
 use super::diagnose::cannot_open;
+use super::family::Family;
 use crate::radio::RadioError;
 use crate::radio::soapy::{DeviceInfo, PathConfig, PathInfo, SoapyConfig};
 
@@ -13,6 +14,12 @@ const RATE_TOLERANCE: f64 = 1e-6;
 
 /// How far off the carrier may read back, as a part of the sample rate.
 const CARRIER_TOLERANCE: f64 = 0.005;
+
+/// A LimeSDR's oscillator goes no lower. Below, the driver uses the digital mixer itself.
+const LIME_LOWEST: f64 = 30e6;
+
+/// The gain of a HackRF's two receive stages together, at most.
+const HACKRF_GAIN: f64 = 40.0 + 62.0;
 
 /// A device that is set up but not yet streaming. Its transmitter is untouched unless it may be
 /// used.
@@ -45,9 +52,11 @@ pub(super) fn tune(
         device.set_clock_source(source.as_str())?;
     }
 
+    let (driver, hardware) = (device.driver_key()?, device.hardware_key()?);
+    let family = Family::of(&driver, &hardware);
     let (rx, tx) = (
-        Path::new(&device, Rx, config),
-        Path::new(&device, Tx, config),
+        Path::new(&device, family, Rx, config),
+        Path::new(&device, family, Tx, config),
     );
     let used = [&rx, &tx]
         .into_iter()
@@ -66,8 +75,8 @@ pub(super) fn tune(
         .iter()
         .find(|(key, _)| ["serial", "mboard_serial", "boardSerialNumber"].contains(key));
     let info = DeviceInfo {
-        driver: device.driver_key()?,
-        hardware: device.hardware_key()?,
+        driver,
+        hardware,
         serial: serial.map_or("", |(_, value)| value).into(),
         sample_rate: device.sample_rate(Rx, config.channel)?,
         full_duplex: has_transmitter && device.full_duplex(Rx, config.channel)?,
@@ -82,15 +91,22 @@ pub(super) fn tune(
 /// One direction of the chosen channel.
 pub(super) struct Path<'a> {
     device: &'a Device,
+    family: Family,
     direction: Direction,
     channel: usize,
     config: &'a SoapyConfig,
 }
 
 impl<'a> Path<'a> {
-    pub(super) fn new(device: &'a Device, direction: Direction, config: &'a SoapyConfig) -> Self {
+    pub(super) fn new(
+        device: &'a Device,
+        family: Family,
+        direction: Direction,
+        config: &'a SoapyConfig,
+    ) -> Self {
         Self {
             device,
+            family,
             direction,
             channel: config.channel,
             config,
@@ -133,13 +149,58 @@ impl<'a> Path<'a> {
         if (got / rate - 1.0).abs() <= RATE_TOLERANCE {
             return Ok(());
         }
+        // The next rate up that divides the clock and is round, which other radios can match.
+        let clock = self.device.get_master_clock_rate().unwrap_or_default();
+        let divided = (1..=(clock / rate).min(1e4) as u32)
+            .rev()
+            .map(|by| clock / f64::from(by));
+        let round = divided.take(8).find(|rate| rate % 1e4 == 0.0);
+        let other_clock = match self.device.driver_key()?.as_str() {
+            "b200" => {
+                ", or add a master_clock_rate that is a multiple of the rate to the device \
+                       arguments"
+            }
+            _ => "",
+        };
         Err(RadioError::new(format!(
-            "this radio cannot run at {} MS/s; the nearest it reaches is {} MS/s. Set \
-             sample-rate = {got} on every node, or on a USRP add a master_clock_rate that is a \
-             multiple of the rate to the device arguments",
+            "this radio cannot run at {} MS/s; the nearest it reaches is {:.6} MS/s. Set \
+             sample-rate = {} on every node{other_clock}",
             rate / 1e6,
-            got / 1e6
+            got / 1e6,
+            round.unwrap_or(got)
         )))
+    }
+
+    /// The width of the analogue filter, where the driver's own choice would cut into the signal.
+    fn filter_for(&self, rate: f64, offered: &[Range]) -> Option<f64> {
+        let wanted = match self.family {
+            // Its driver takes three quarters of the rate, or a step less than the rate.
+            Family::HackRf => rate,
+            Family::Lime if self.config.tune_offset != 0.0 => {
+                rate + 2.0 * self.config.tune_offset.abs()
+            }
+            _ => return None,
+        };
+        let wide_enough = offered.iter().filter(|range| range.maximum >= wanted);
+        (wide_enough.map(|range| range.minimum.max(wanted))).reduce(f64::min)
+    }
+
+    /// A LimeSDR Mini has one port for each part of its range, and a setting that chooses.
+    fn check_port(&self, antenna: &str, offered: &[String], carrier: f64) {
+        let suited = match self.direction {
+            Tx if carrier < 2e9 => "BAND2",
+            Tx => "BAND1",
+            Rx if carrier < 1.7e9 => "LNAW",
+            Rx => "LNAH",
+        };
+        let chooses = self.family == Family::Lime && offered.iter().any(|name| name == "Auto");
+        if chooses && ![suited, "Auto"].contains(&antenna) {
+            let (_, table) = self.settings();
+            tracing::warn!(
+                "{table}.antenna: on this board {antenna} is not matched to this frequency; \
+                 remove the key, and the driver chooses {suited}"
+            );
+        }
     }
 
     fn set_front_end(&self, network: &NetworkConfig) -> Result<(), RadioError> {
@@ -147,12 +208,15 @@ impl<'a> Path<'a> {
         let (settings, table) = self.settings();
         if let Some(antenna) = &settings.antenna {
             let key = format!("{table}.antenna");
-            choose(&key, antenna, &device.antennas(direction, channel)?)?;
+            let offered = device.antennas(direction, channel)?;
+            choose(&key, antenna, &offered)?;
+            self.check_port(antenna, &offered, network.carrier_hz());
             device.set_antenna(direction, channel, antenna.as_str())?;
         }
         self.set_carrier(network)?;
-        if let Some(bandwidth) = self.config.bandwidth {
-            let ranges = device.bandwidth_range(direction, channel)?;
+        let ranges = device.bandwidth_range(direction, channel)?;
+        let own_choice = || self.filter_for(network.sample_rate, &ranges);
+        if let Some(bandwidth) = self.config.bandwidth.or_else(own_choice) {
             require_within("bandwidth", bandwidth, &[hull(&ranges)], 1e6, "MHz")?;
             device.set_bandwidth(direction, channel, bandwidth)?;
         }
@@ -174,18 +238,33 @@ impl<'a> Path<'a> {
         let carrier = network.carrier_hz();
         let ranges = device.frequency_range(direction, channel)?;
         require_within("frequency", carrier, &ranges, 1e6, "MHz")?;
-        let mut args = String::new();
-        if self.config.tune_offset != 0.0 {
+        let offset = self.config.tune_offset;
+        let has_mixer = || {
             let stages = device.list_frequencies(direction, channel)?;
-            if !stages.iter().any(|stage| stage == "BB") {
-                return Err(RadioError::new(
-                    "this radio has no digital mixer to undo a tune-offset; remove that key",
-                ));
-            }
-            args = format!("OFFSET={}", self.config.tune_offset);
-        }
-        device.set_frequency(direction, channel, carrier, args.as_str())?;
-        let got = device.frequency(direction, channel)?;
+            let in_use = self.family == Family::Lime && carrier + offset < LIME_LOWEST;
+            Ok::<_, RadioError>(stages.iter().any(|stage| stage == "BB") && !in_use)
+        };
+        let got = if offset == 0.0 {
+            device.set_frequency(direction, channel, carrier, "")?;
+            device.frequency(direction, channel)?
+        } else if !has_mixer()? {
+            return Err(RadioError::new(
+                "this radio has no digital mixer to undo a tune-offset; remove that key",
+            ));
+        } else if self.family == Family::Lime {
+            // Its driver ignores OFFSET, and leaves the mixer out of the overall frequency. That
+            // is still the way to the oscillator, since only it chooses the port.
+            let reach = device.component_frequency_range(direction, channel, "BB")?;
+            require_within("tune-offset", offset, &reach, 1e6, "MHz")?;
+            device.set_frequency(direction, channel, carrier + offset, "")?;
+            device.set_component_frequency(direction, channel, "BB", -offset, "")?;
+            device.frequency(direction, channel)?
+                + device.component_frequency(direction, channel, "BB")?
+        } else {
+            let args = format!("OFFSET={offset}");
+            device.set_frequency(direction, channel, carrier, args.as_str())?;
+            device.frequency(direction, channel)?
+        };
         if (got - carrier).abs() <= CARRIER_TOLERANCE * network.sample_rate {
             return Ok(());
         }
@@ -220,21 +299,64 @@ impl<'a> Path<'a> {
     }
 
     fn set_gains(&self) -> Result<(), soapysdr::Error> {
-        let (device, direction, channel) = (self.device, self.direction, self.channel);
         let (settings, _) = self.settings();
-        if let Some(gain) = settings.gain {
-            device.set_gain(direction, channel, gain)?;
+        // Its driver never sends the gains that it starts with, and the radio keeps the last
+        // program's.
+        if self.family == Family::HackRf {
+            for stage in self.device.list_gains(self.direction, self.channel)? {
+                self.repeat_gain(&stage)?;
+            }
         }
-        for (stage, gain) in &settings.gains {
+        if let Some(gain) = settings.gain {
+            self.device.set_gain(self.direction, self.channel, gain)?;
+        }
+        self.set_stages()
+    }
+
+    fn set_stages(&self) -> Result<(), soapysdr::Error> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        for (stage, gain) in &self.settings().0.gains {
             device.set_gain_element(direction, channel, stage.as_str(), *gain)?;
         }
         Ok(())
     }
 
-    /// Turns a HackRF's amplifier off, unless the gains of this direction turn it on.
-    pub(super) fn reset_amplifier(&self) -> Result<(), soapysdr::Error> {
-        (self.device).set_gain_element(self.direction, self.channel, "AMP", 0.0)?;
-        self.set_gains()
+    /// Sets a gain that was found automatically. Stages that the settings name keep their gains.
+    pub(super) fn set_found_gain(&self, gain_db: f64) -> Result<(), soapysdr::Error> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        if self.family == Family::HackRf {
+            // Its driver's own split asks the first stage, which has steps of 8 dB, for any
+            // number, and switches the fragile amplifier on.
+            let first = ((gain_db / 16.0).round() * 8.0).clamp(0.0, 40.0);
+            let second = (((gain_db - first) / 2.0).round() * 2.0).clamp(0.0, 62.0);
+            device.set_gain_element(direction, channel, "LNA", first)?;
+            device.set_gain_element(direction, channel, "VGA", second)?;
+        } else {
+            device.set_gain(direction, channel, gain_db)?;
+        }
+        self.set_stages()
+    }
+
+    /// The gains that [`set_found_gain`](Self::set_found_gain) can reach, of those in `info`.
+    pub(super) fn found_gains(&self, info: &PathInfo) -> [f64; 2] {
+        match self.family {
+            Family::HackRf => [0.0, HACKRF_GAIN],
+            _ => info.gain_range_db,
+        }
+    }
+
+    /// Sets a stage to the gain that the driver believes it has.
+    pub(super) fn repeat_gain(&self, stage: &str) -> Result<(), soapysdr::Error> {
+        let (device, direction, channel) = (self.device, self.direction, self.channel);
+        let gain = device.gain_element(direction, channel, stage)?;
+        device.set_gain_element(direction, channel, stage, gain)
+    }
+
+    /// The overall gain. SoapyRTLSDR's is any number at all until a stream has been set up.
+    pub(super) fn gain(&self) -> Result<f64, soapysdr::Error> {
+        let range = self.device.gain_range(self.direction, self.channel)?;
+        let gain = self.device.gain(self.direction, self.channel)?;
+        Ok(gain.max(range.minimum).min(range.maximum))
     }
 
     /// Turns the gain right down.
@@ -255,7 +377,8 @@ impl<'a> Path<'a> {
         Ok(PathInfo {
             antenna: device.antenna(direction, channel)?,
             antennas: device.antennas(direction, channel)?,
-            gain_db: device.gain(direction, channel)?,
+            bandwidth_hz: device.bandwidth(direction, channel).unwrap_or_default(),
+            gain_db: self.gain()?,
             gain_range_db: ends(device.gain_range(direction, channel)?),
             gains_db: stages.map(stage).collect::<Result<_, soapysdr::Error>>()?,
         })
