@@ -11,9 +11,11 @@ import pwd
 import random
 import re
 import signal
+import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -150,21 +152,93 @@ def check_lossy_tcp(bed: Testbed) -> str:
     return f"10 MB intact in {took:.0f} s ({80 / took:.2f} Mbit/s), {lost:.0%} of bursts lost"
 
 
-def check_babel(bed: Testbed) -> str:
-    nodes = one, two, three = bed.nodes(3)
-    for node in nodes:
-        node.start(air="link = [{ nodes = [1, 2] }, { nodes = [2, 3] }]")
-    settle(nodes, links=[1, 2, 1])
-    require(not one.reaches(three.v4), "the ends hear each other")
-    began = time.monotonic()
+def start_routed(nodes: list[Node], pairs: list[tuple[int, int]]) -> str:
+    """Starts babeld and the daemons, linked in these pairs. Returns their air."""
+    air = f"link = [{', '.join(f'{{ nodes = [{a}, {b}] }}' for a, b in pairs)}]"
     for node in nodes:
         files = ("-I", node.path("pid"), "-S", node.path("state"))
         node.spawn("babeld", "-c", ROOT / "configs/babeld.conf", *files)
-    wait_until(lambda: one.reaches(three.v4) and one.reaches(three.v6), "routes", 90)
-    took = time.monotonic() - began
-    times = ping(one, three.v4, count=20) + ping(three, one.v6, count=20)
+        node.start(air=air)
+    return air
+
+
+def gateways(node: Node, to: Node) -> list[str]:
+    """The next hops of babeld's routes to both addresses, as far as it has any."""
+    routes = (
+        node.run("ip", family, "route", "show", address, "proto", "babel")
+        for family, address in (("-4", to.v4), ("-6", to.v6))
+    )
+    return re.findall(r"via (?:inet6 )?(\S+)", "".join(routes))
+
+
+def seconds_until(ready: Callable[[], object], what: str) -> float:
+    began = time.monotonic()
+    wait_until(ready, what, pause=0.05)
+    return time.monotonic() - began
+
+
+def check_babel(bed: Testbed) -> str:
+    nodes = one, two, three, four = bed.nodes(4)
+    air = start_routed(nodes, [(1, 2), (2, 3), (3, 4)])
+
+    def seconds_to_routes() -> float:
+        seconds_until(lambda: all(map(Node.has_links, nodes, [1, 2, 2, 1])), "links")
+        ends = ((one, four), (four, one))
+        return seconds_until(
+            lambda: all(len(gateways(*pair)) == 2 for pair in ends), "routes"
+        )
+
+    first = seconds_to_routes()
+    times = ping(one, four.v4, count=20) + ping(four, one.v6, count=20)
     require(two.status()["counters"]["packets_to_host"] >= 80, "node 2 did not relay")
-    return f"routes after {took:.0f} s; 40 of 40, worst {max(times) * 1000:.0f} ms"
+    three.daemon.kill()
+    three.daemon.wait()
+    gone = seconds_until(lambda: not gateways(one, four), "the routes to go")
+    time.sleep(3)
+    three.start(air=air)
+    again = seconds_to_routes()
+    ping(one, four.v4, count=5)
+    figure = (
+        f"routes {first:.1f} s after the links; 40 of 40, worst {max(times) * 1000:.0f} ms; "
+        f"withdrawn {gone:.1f} s after a relay dies, and back {again:.1f} s after its links"
+    )
+    require(first <= 4 and gone <= 3 and again <= 3, figure)
+    return figure
+
+
+def check_detour(bed: Testbed) -> str:
+    nodes = one, two, three, four = bed.nodes(4)
+    start_routed(nodes, [(1, 2), (2, 3), (3, 4), (4, 1)])
+    settle(nodes, links=[2] * 4)
+    wait_until(lambda: one.reaches(three.v4), "routes")
+    time.sleep(5)
+    relay, other = (two, four) if gateways(one, three)[0] == two.v4 else (four, two)
+    relay.daemon.kill()
+    ends = ((one, three), (three, one))
+    took = seconds_until(
+        lambda: all(other.v4 in gateways(*pair) for pair in ends), "a detour"
+    )
+    ping(one, three.v4, count=10)
+    figure = f"a ring of four goes round a dead relay after {took:.1f} s"
+    require(took <= 3, figure)
+    return figure
+
+
+def check_ping_under_load(bed: Testbed) -> str:
+    nodes = one, two = bed.nodes(2)
+    for node in nodes:
+        node.start()
+    settle(nodes)
+    idle = statistics.median(ping(one, two.v4))
+    serve(two, 5201, "iperf3", "--server", "--one-off")
+    one.spawn("iperf3", "-c", two.v4, "--congestion", "cubic", "--time", "20")
+    time.sleep(5)
+    loaded = statistics.median(ping(one, two.v4))
+    sent = one.status()["counters"]["packets_sent"]
+    require(sent > 1000, f"the transfer sent only {sent} packets")
+    figure = f"median {idle * 1000:.0f} ms idle, {loaded * 1000:.0f} ms beside TCP"
+    require(loaded < idle + FRAME_S / 2, figure)
+    return figure
 
 
 def check_iperf(bed: Testbed) -> str:
@@ -271,6 +345,8 @@ CHECKS = {
     "wrong-key": check_wrong_key,
     "lossy-tcp": check_lossy_tcp,
     "babel": check_babel,
+    "detour": check_detour,
+    "ping-under-load": check_ping_under_load,
     "iperf": check_iperf,
     "overload": check_overload,
     "efficiency": check_efficiency,

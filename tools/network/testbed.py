@@ -24,11 +24,13 @@ def require(holds: object, what: str) -> None:
         raise CheckError(what)
 
 
-def wait_until(ready: Callable[[], object], what: str, seconds: float = 40) -> None:
+def wait_until(
+    ready: Callable[[], object], what: str, seconds: float = 40, pause: float = 0.25
+) -> None:
     deadline = time.monotonic() + seconds
     while not ready():
         require(time.monotonic() < deadline, f"timed out waiting for {what}")
-        time.sleep(0.25)
+        time.sleep(pause)
 
 
 def output(*command: str | Path, seconds: float = 180) -> str:
