@@ -14,7 +14,7 @@ use super::reporter::Reporter;
 use super::supervisor::Supervisor;
 use crate::config::{Interval, NodeConfig};
 use crate::engine::{Engine, Observation};
-use crate::net::Net;
+use crate::net::{Flows, Net};
 use crate::radio::{Radio, RadioError, Received};
 use crate::record::{Annotation, Recorder};
 use crate::status::{Report, Request};
@@ -60,6 +60,7 @@ pub(super) struct Node<'a> {
     engine: Engine,
     around: &'a mut Surroundings,
     buffer: Vec<Sample>,
+    flows: Flows,
     first_sample: i64,
     lead: u32,
     next_report: Instant,
@@ -101,6 +102,7 @@ impl<'a> Node<'a> {
             engine: Engine::new(settings, keyring, start).map_err(|e| config.refusal(&e))?,
             around,
             buffer,
+            flows: Flows::default(),
             first_sample: start,
             next_report: Instant::now(),
         };
@@ -155,8 +157,9 @@ impl<'a> Node<'a> {
             .engine
             .network_time(LocalTime::from_sample(self.engine.now()));
         self.around.net.poll(now, time, |to, packet| {
+            let flow = self.flows.number(packet);
             // The link counts what it refuses.
-            let _ = self.engine.send(to, packet.to_vec());
+            let _ = self.engine.send_in_flow(to, flow, packet.to_vec());
         });
         match received {
             Received::Samples { start, len } => self.take_samples(start, len),

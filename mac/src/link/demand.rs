@@ -3,10 +3,22 @@
 
 /// The automatic demand of a node with little to send.
 pub const IDLE_DEMAND: u16 = 5;
-/// That of a node which could fill any slot. Among three idle nodes it gets 100 / 119 of the
-/// frame at δ = 1.
+/// That of a node which could fill any slot, and has up to three neighbours. If they are idle, it
+/// gets 100 / 119 of the frame at δ = 1.
 pub const BUSY_DEMAND: u16 = 100;
-const LEVELS: [u16; 3] = [IDLE_DEMAND, 20, BUSY_DEMAND];
+/// The level between the two, with as few neighbours.
+const MIDDLE_DEMAND: u16 = 20;
+const FEW_NEIGHBORS: usize = 3;
+
+/// The automatic demand of a node which could fill any slot. It grows with the neighbours, so that
+/// however many are idle it gets about the same part of the frame.
+pub fn busy_demand(neighbors: usize) -> u16 {
+    let scaled = neighbors
+        .max(FEW_NEIGHBORS)
+        .saturating_mul(BUSY_DEMAND.into())
+        / FEW_NEIGHBORS;
+    scaled.try_into().unwrap_or(u16::MAX)
+}
 
 const TURNS_TO_RISE: u32 = 2;
 /// A backlog of this many slots outlasts the rescheduling, so there is no need to watch it first.
@@ -18,6 +30,8 @@ const TURNS_TO_SETTLE: u32 = 5;
 #[derive(Debug, Default)]
 pub(super) struct AutoDemand {
     level: usize,
+    /// How many neighbours there are.
+    pub(super) neighbors: usize,
     short_turns: u32,
     settling_turns: u32,
     /// The turns since the need last came near the slot's size, and their summed load.
@@ -27,7 +41,14 @@ pub(super) struct AutoDemand {
 
 impl AutoDemand {
     pub(super) fn demand(&self) -> u16 {
-        LEVELS[self.level]
+        self.levels()[self.level]
+    }
+
+    /// The middle one keeps its place between the others, on a log scale.
+    fn levels(&self) -> [u16; 3] {
+        let busy = busy_demand(self.neighbors);
+        let grown = (f64::from(busy) / f64::from(BUSY_DEMAND)).sqrt();
+        [IDLE_DEMAND, (grown * f64::from(MIDDLE_DEMAND)) as u16, busy]
     }
 
     /// Takes the samples that the backlog needs and those that the turn offers.
@@ -44,6 +65,7 @@ impl AutoDemand {
             if level > self.level {
                 *self = Self {
                     level,
+                    neighbors: self.neighbors,
                     settling_turns: TURNS_TO_SETTLE,
                     ..Self::default()
                 };
@@ -59,6 +81,7 @@ impl AutoDemand {
             let mean_load = self.slack_load / f64::from(TURNS_TO_FALL);
             *self = Self {
                 level: self.level_for(2.0 * mean_load).min(self.level),
+                neighbors: self.neighbors,
                 ..Self::default()
             };
         }
@@ -67,7 +90,8 @@ impl AutoDemand {
     /// The lowest level that is `factor` times the present one.
     fn level_for(&self, factor: f64) -> usize {
         let wanted = factor * f64::from(self.demand());
-        let enough = LEVELS.iter().position(|&level| f64::from(level) >= wanted);
-        enough.unwrap_or(LEVELS.len() - 1)
+        let levels = self.levels();
+        let enough = levels.iter().position(|&level| f64::from(level) >= wanted);
+        enough.unwrap_or(levels.len() - 1)
     }
 }

@@ -1,8 +1,9 @@
 //! The link layer: turns packets into bursts that fill a slot, and bursts back into packets.
 //!
-//! Packets for one neighbour arrive once and in order, or are counted as dropped. Broadcasts are
-//! sent once and not acknowledged.
+//! Packets of one flow to one neighbour arrive once and in order, or are counted as dropped.
+//! Broadcasts are sent once and not acknowledged.
 
+mod codel;
 mod counters;
 mod demand;
 mod fill;
@@ -23,7 +24,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::{Config, Event, LocalTime, NodeId};
 pub use counters::{Counters, DropReason};
 use demand::AutoDemand;
-pub use demand::{BUSY_DEMAND, IDLE_DEMAND};
+pub use demand::{BUSY_DEMAND, IDLE_DEMAND, busy_demand};
 pub use rate::Rate;
 use rate::RateControl;
 use receiver::{Inbox, Receiver};
@@ -191,6 +192,7 @@ impl Link {
                 if let Some(peer) = self.peers.remove(&id) {
                     let packets = peer.sender.unfinished();
                     (self.inbox.counters).count_drops(DropReason::NeighborGone, packets);
+                    self.demand.neighbors = self.peers.len();
                 }
                 for (_, (stream, _)) in self.streams.range_mut((id, 0)..=(id, BROADCAST)) {
                     stream.flush(&mut self.inbox);
@@ -252,10 +254,22 @@ impl Link {
     /// Queues a packet for a neighbour, or for [`BROADCAST`]. If the queues are full, the longest
     /// loses its oldest packets. A packet that is refused has been counted as dropped.
     pub fn send(&mut self, now: LocalTime, to: NodeId, packet: Vec<u8>) -> Result<(), DropReason> {
+        self.send_in_flow(now, to, 0, packet)
+    }
+
+    /// As [`send`](Self::send), which uses flow 0. The flows to one destination take turns, those
+    /// that send little first, so packets keep their order only within a flow.
+    pub fn send_in_flow(
+        &mut self,
+        now: LocalTime,
+        to: NodeId,
+        flow: u32,
+        packet: Vec<u8>,
+    ) -> Result<(), DropReason> {
         self.inbox.counters.packets_offered += 1;
         let queued = if (1..=MAX_PACKET).contains(&packet.len()) {
             let sender = self.sender_mut(to).ok_or(DropReason::NoNeighbor);
-            sender.map(|sender| sender.queue.push(now, packet))
+            sender.map(|sender| sender.queue.push(now, flow, packet))
         } else {
             Err(DropReason::BadLength)
         };
@@ -331,6 +345,7 @@ impl Link {
                 up: false,
                 acks_due: 0,
             });
+            self.demand.neighbors = self.peers.len();
         }
     }
 

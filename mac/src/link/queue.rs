@@ -1,40 +1,44 @@
-//! A queue of packets under CoDel (RFC 8289), with its times scaled to the frame.
+//! One destination's packets, in a queue for each flow. Flows take turns as in FQ-CoDel (RFC 8290),
+//! so a flow that sends little never waits behind one that sends much.
 
 use std::collections::VecDeque;
 
+use super::codel::Codel;
 use super::{Counters, DropReason, PACKET_COST};
 use crate::LocalTime;
 
-/// A packet waits up to a frame for its slot even on an idle link, and TCP needs a round trip's
-/// worth queued to fill the next slot. Only waits beyond that are a standing queue.
-const TARGET_FRAMES: f64 = 2.0;
-const INTERVAL_FRAMES: f64 = 4.0;
-const EXPIRY_FRAMES: f64 = 50.0;
+/// Flows whose numbers agree modulo this share a queue, which bounds the queues.
+const FLOWS: u32 = 1024;
+/// The bytes that a flow is granted in a round. Less than a full packet, since the air is slow.
+const QUANTUM: isize = 512;
+
+#[derive(Debug)]
+struct Flow {
+    number: u32,
+    /// The bytes that it may still send in this round.
+    credit: isize,
+    packets: Codel,
+}
 
 #[derive(Debug)]
 pub(super) struct Queue {
     frame: f64,
-    packets: VecDeque<(LocalTime, Vec<u8>)>,
+    /// Flows in their first round, which go ahead of the others.
+    new: VecDeque<Flow>,
+    old: VecDeque<Flow>,
+    /// Of all flows together.
     bytes: usize,
-    /// When the wait will have been above the target for a whole interval.
-    standing_at: Option<LocalTime>,
-    dropping: bool,
-    next_drop: LocalTime,
-    drops: u32,
-    drops_at_entry: u32,
+    len: usize,
 }
 
 impl Queue {
     pub(super) fn new(frame: f64) -> Self {
         Self {
             frame,
-            packets: VecDeque::new(),
+            new: VecDeque::new(),
+            old: VecDeque::new(),
             bytes: 0,
-            standing_at: None,
-            dropping: false,
-            next_drop: LocalTime::default(),
-            drops: 0,
-            drops_at_entry: 0,
+            len: 0,
         }
     }
 
@@ -42,72 +46,82 @@ impl Queue {
         self.bytes
     }
 
-    /// The memory that the packets take.
-    pub(super) fn cost(&self) -> usize {
-        self.bytes + self.packets.len() * PACKET_COST
+    pub(super) fn len(&self) -> usize {
+        self.len
     }
 
-    pub(super) fn push(&mut self, now: LocalTime, mut packet: Vec<u8>) {
-        packet.shrink_to_fit();
+    /// The memory that the packets take.
+    pub(super) fn cost(&self) -> usize {
+        self.bytes + self.len * PACKET_COST
+    }
+
+    pub(super) fn push(&mut self, now: LocalTime, flow: u32, packet: Vec<u8>) {
+        let number = flow % FLOWS;
         self.bytes += packet.len();
-        self.packets.push_back((now, packet));
+        self.len += 1;
+        let mut flows = self.old.iter_mut().chain(&mut self.new);
+        if let Some(flow) = flows.find(|flow| flow.number == number) {
+            return flow.packets.push(now, packet);
+        }
+        let mut packets = Codel::new(self.frame);
+        packets.push(now, packet);
+        self.new.push_back(Flow {
+            number,
+            credit: QUANTUM,
+            packets,
+        });
     }
 
     /// The next packet to send.
     pub(super) fn pop(&mut self, now: LocalTime, counters: &mut Counters) -> Option<Vec<u8>> {
-        let interval = INTERVAL_FRAMES * self.frame;
-        while self.is_standing(now) {
-            if !self.dropping {
-                // Soon after the last episode, take up the drop rate that ended it.
-                let recent = now.since(self.next_drop) < 16.0 * interval;
-                let last = self.drops - self.drops_at_entry;
-                self.drops_at_entry = if recent { last.max(1) } else { 1 };
-                self.drops = self.drops_at_entry;
-                self.next_drop = now;
-                self.dropping = true;
-            } else if now >= self.next_drop {
-                self.drops = self.drops.saturating_add(1);
-            } else {
-                return self.take();
+        loop {
+            let is_new = !self.new.is_empty();
+            let round = if is_new { &mut self.new } else { &mut self.old };
+            let flow = round.front_mut()?;
+            if flow.credit > 0 && flow.packets.len() > 0 {
+                let before = (flow.packets.bytes(), flow.packets.len());
+                let packet = flow.packets.pop(now, counters)?;
+                flow.credit -= packet.len() as isize;
+                self.bytes -= before.0 - flow.packets.bytes();
+                self.len -= before.1 - flow.packets.len();
+                return Some(packet);
             }
-            self.next_drop = self.next_drop.plus(interval / f64::from(self.drops).sqrt());
-            self.drop_oldest(DropReason::Codel, counters);
+            let mut flow = round.pop_front()?;
+            // A new flow that ran dry waits one round among the old. Else it could be new for ever,
+            // and starve them.
+            if flow.credit <= 0 {
+                flow.credit += QUANTUM;
+            } else if !is_new {
+                continue;
+            }
+            self.old.push_back(flow);
         }
-        self.dropping = false;
-        self.take()
     }
 
+    /// Drops the oldest packet of the flow that takes most memory.
     pub(super) fn drop_oldest(&mut self, reason: DropReason, counters: &mut Counters) {
-        counters.count_drops(reason, self.take().iter().count());
+        let flows = self.old.iter_mut().chain(&mut self.new);
+        let queues = flows.map(|flow| &mut flow.packets);
+        let longest = queues.max_by_key(|queue| queue.bytes() + queue.len() * PACKET_COST);
+        if let Some(packet) = longest.and_then(Codel::take) {
+            self.bytes -= packet.len();
+            self.len -= 1;
+            counters.count_drops(reason, 1);
+        }
     }
 
     pub(super) fn expire(&mut self, now: LocalTime, counters: &mut Counters) {
-        while self.wait_frames(now) > EXPIRY_FRAMES {
-            self.drop_oldest(DropReason::Expired, counters);
+        for flow in self.old.iter_mut().chain(&mut self.new) {
+            while let Some(packet) = flow.packets.take_expired(now) {
+                self.bytes -= packet.len();
+                self.len -= 1;
+                counters.count_drops(DropReason::Expired, 1);
+            }
         }
-    }
-
-    pub(super) fn len(&self) -> usize {
-        self.packets.len()
-    }
-
-    fn take(&mut self) -> Option<Vec<u8>> {
-        let (_, packet) = self.packets.pop_front()?;
-        self.bytes -= packet.len();
-        Some(packet)
-    }
-
-    fn wait_frames(&self, now: LocalTime) -> f64 {
-        let oldest = self.packets.front();
-        oldest.map_or(0.0, |(queued, _)| now.since(*queued) / self.frame)
-    }
-
-    fn is_standing(&mut self, now: LocalTime) -> bool {
-        if self.packets.len() < 2 || self.wait_frames(now) < TARGET_FRAMES {
-            self.standing_at = None;
-            return false;
+        // With nothing to send no round is played, so the flows would never be forgotten.
+        if self.len == 0 {
+            self.new.clear();
+            self.old.clear();
         }
-        let after_interval = now.plus(INTERVAL_FRAMES * self.frame);
-        now >= *self.standing_at.get_or_insert(after_interval)
     }
 }

@@ -69,3 +69,14 @@ fn a_walker_is_ranged_where_it_is_at_the_time() {
         }
     }
 }
+
+#[test]
+fn on_events_an_automatic_demand_grows_with_the_neighbours_as_predicted() {
+    let text = "frames = 60\ntopology = { kind = 'clique', nodes = 7 }
+        node-defaults = { demand = 'auto', traffic = 'none' }
+        node = [{ id = 1, traffic = 'saturate' }]";
+    let demands = play(text, Level::Events).nodes.into_iter();
+    assert!(demands.map(|node| node.demand).eq([200, 5, 5, 5, 5, 5, 5]));
+    let scenario = Scenario::from_toml(text).unwrap();
+    assert_eq!(scenario.weight(0, scenario.nodes[0].demand, 1.0), 200);
+}

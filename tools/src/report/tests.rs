@@ -195,3 +195,25 @@ fn a_simulation_fills_every_panel() {
         assert!(page.contains(expected), "no {expected:?}");
     }
 }
+
+#[test]
+fn nodes_with_places_get_a_map_with_north_up_and_their_ranges() {
+    let text = "frames = 60\nfield = {}\nnode = [{ id = 1, position-m = [0, 0] },
+        { id = 2, position-m = [100, 0], route = [{ at = '5s', position-m = [0, 100] }] }]";
+    let scenario = Scenario::from_toml(text).unwrap();
+    let outcome = lampyr_sim::run(&scenario, Level::Events).unwrap();
+    let page = render(&Report::of_simulation("walk", &scenario, &outcome, false)).unwrap();
+    // 100 m take the 264 pixels between the margins, about the middle at (178, 160).
+    for expected in [
+        r#"cx="46.0" cy="292.0""#,
+        r#"cx="46.0" cy="28.0""#,
+        r#"d="M46.0 28.0 310.0 292.0 ""#,
+        "h52.8v-5",
+        ">20 m<",
+        "<h2>Range error</h2>",
+        "What node 2 measured",
+    ] {
+        assert!(page.contains(expected), "no {expected:?}");
+    }
+    assert!(!page.contains("NaN"));
+}

@@ -98,10 +98,11 @@ pub(crate) fn write(
         verdict.row(["Links".into(), text.clone()]);
     }
     let steady_s = 0.75 * scenario.duration_s();
-    let changed = scenario
-        .changes
-        .iter()
-        .any(|change| (steady_s..scenario.duration_s()).contains(&change.time_s));
+    let changed = moves_at_the_end(scenario)
+        || scenario
+            .changes
+            .iter()
+            .any(|change| (steady_s..scenario.duration_s()).contains(&change.time_s));
     if changed {
         verdict.row([
             "Fairness".into(),
@@ -165,9 +166,19 @@ fn unheard_links(scenario: &Scenario, outcome: &Outcome) -> Option<String> {
     ))
 }
 
+/// Whether a node moves in the last quarter of the run.
+fn moves_at_the_end(scenario: &Scenario) -> bool {
+    let times_s = [0.75, 1.0].map(|part| part * scenario.duration_s());
+    (scenario.tracks().iter()).any(|track| track.at(times_s[0]).place != track.at(times_s[1]).place)
+}
+
 fn settling(scenario: &Scenario, outcome: &Outcome) -> String {
+    let is_late = |frame| 4 * u64::from(frame) > 3 * u64::from(scenario.frames);
     match outcome.settled_frame {
-        Some(frame) if 4 * u64::from(frame) > 3 * u64::from(scenario.frames) => {
+        settled if settled.is_none_or(is_late) && moves_at_the_end(scenario) => {
+            "no: the shares follow the nodes as they move".into()
+        }
+        Some(frame) if is_late(frame) => {
             format!("only at frame {frame}, so the shares may still be moving; try more `frames`")
         }
         Some(frame) => format!(

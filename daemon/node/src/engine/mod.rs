@@ -182,6 +182,17 @@ impl Engine {
         self.link.send(self.local_now(), to, packet)
     }
 
+    /// As [`send`](Self::send), which uses flow 0. The flows to one destination take turns, those
+    /// that send little first, so packets keep their order only within a flow.
+    pub fn send_in_flow(
+        &mut self,
+        to: NodeId,
+        flow: u32,
+        packet: Vec<u8>,
+    ) -> Result<(), DropReason> {
+        self.link.send_in_flow(self.local_now(), to, flow, packet)
+    }
+
     /// Changes the node's weight in the division of the frame.
     pub fn set_demand(&mut self, demand: Demand) {
         self.config.demand = demand;

@@ -104,3 +104,19 @@ fn demand_does_not_hunt_under_any_steady_load() {
         assert_eq!(levels.len() > 1, packets > 10, "{packets}: {levels:?}");
     }
 }
+
+#[test]
+fn one_busy_node_gets_five_sixths_of_the_weight_however_many_are_idle() {
+    for nodes in [4, 8, 20, 48] {
+        let mut air = Air::new(nodes, 5);
+        for _ in 0..10 {
+            while air.links[0].backlog(1) < 150_000 {
+                air.offer(0, 1, 1500);
+            }
+            air.run(1);
+        }
+        let weights = air.links.iter().map(|link| f64::from(link.demand()) + 1.0);
+        let part = f64::from(air.links[0].demand()) / weights.sum::<f64>();
+        assert!((part - 0.84).abs() < 0.01, "{nodes} nodes: {part}");
+    }
+}

@@ -2,6 +2,7 @@
 
 mod air;
 mod delivery;
+mod flows;
 mod load;
 mod parsing;
 mod rates;

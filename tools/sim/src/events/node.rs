@@ -1,15 +1,15 @@
 //! One node of the event simulator: its MAC, between an oscillator and an ideal detector.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
 use lampyr_dsp::channel::{Oscillator, TrueTime};
 use lampyr_dsp::detector::{PULSE_THRESHOLD_DB, REFERENCE_PULSE_LEN, SIGMA_AT_0_DB};
 use lampyr_dsp::modem::{HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, Mcs};
-use lampyr_mac::link::{BUSY_DEMAND, IDLE_DEMAND};
 use lampyr_mac::secure::{Keyring, Stamp};
-use lampyr_mac::{Arrival, ConfigError, Edge, LocalTime, Mac, NetworkTime, NodeId, SyncLaw};
+use lampyr_mac::{Arrival, ConfigError, Edge, Event, LocalTime, Mac, NetworkTime, NodeId, SyncLaw};
 use lampyr_node::config::{Demand, Traffic};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -39,6 +39,9 @@ pub(super) struct Node<'a> {
     rng: Xoshiro256PlusPlus,
     pub(super) mac: Option<Mac>,
     pub(super) link: Link,
+    demand: Demand,
+    /// Those that the MAC has told the link of. An automatic demand grows with them.
+    neighbors: BTreeSet<NodeId>,
     /// Times that it has been switched on.
     pub(super) boots: u32,
     stamp: Stamp,
@@ -71,6 +74,8 @@ impl<'a> Node<'a> {
             rng,
             mac: None,
             link: Link::default(),
+            demand: spec.demand,
+            neighbors: BTreeSet::new(),
             boots: 0,
             steers_once_a_frame: false,
             stamp,
@@ -98,16 +103,14 @@ impl<'a> Node<'a> {
         self.mac = Some(Mac::new(config, self.local(now), self.rng.random())?);
         let seal = self.spec.key.map_or(0, |_| Keyring::OVERHEAD);
         self.link = Link::new(self.spec.traffic == Traffic::Saturate, seal);
+        self.neighbors.clear();
         self.set_demand(self.spec.demand);
         Ok(())
     }
 
     pub(super) fn set_demand(&mut self, demand: Demand) {
-        let demand = match (demand, self.spec.traffic) {
-            (Demand::Fixed(demand), _) => demand,
-            (Demand::Auto, Traffic::Saturate) => BUSY_DEMAND,
-            (Demand::Auto, _) => IDLE_DEMAND,
-        };
+        self.demand = demand;
+        let demand = self.spec.weight(demand, self.neighbors.len());
         self.mac.iter_mut().for_each(|mac| mac.set_demand(demand));
     }
 
@@ -122,6 +125,12 @@ impl<'a> Node<'a> {
     pub(super) fn report_events(&mut self, now: TrueTime, meter: &mut Meter) {
         while let Some(event) = self.mac.as_mut().and_then(Mac::poll_event) {
             meter.event(self.index, now.as_secs(), event);
+            match event {
+                Event::NeighborFound(id) => self.neighbors.insert(id),
+                Event::NeighborLeft(id) | Event::NeighborLost(id) => self.neighbors.remove(&id),
+                _ => continue,
+            };
+            self.set_demand(self.demand);
         }
     }
 

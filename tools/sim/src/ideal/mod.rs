@@ -45,7 +45,7 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) {
     }
     for (node, demand) in scenario.final_demands().into_iter().enumerate() {
         if let Some(demand) = demand {
-            meter.final_state(node, State::Member, scenario.nodes[node].weight(demand));
+            meter.final_state(node, State::Member, scenario.weight(node, demand, 0.0));
         }
     }
 }
@@ -111,7 +111,7 @@ impl<'a> Network<'a> {
                     .start(node, own.phase.unwrap_or(self.rng.random()));
                 self.timers.join(
                     node,
-                    own.weight(own.demand).into(),
+                    self.scenario.weight(node, own.demand, 0.0).into(),
                     own.mac.slot,
                     &mut self.rng,
                 );
@@ -120,7 +120,9 @@ impl<'a> Network<'a> {
                 self.oscillators.stop(node);
                 self.timers.leave(node);
             }
-            Action::Demand(demand) => self.timers.set_demand(node, own.weight(demand).into()),
+            Action::Demand(demand) => self
+                .timers
+                .set_demand(node, self.scenario.weight(node, demand, 0.0).into()),
             _ => {}
         }
     }

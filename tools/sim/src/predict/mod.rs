@@ -20,7 +20,7 @@ pub(crate) use self::fixed_point::share_ranges;
 use crate::graph::Graph;
 use crate::ideal;
 use crate::outcome::Outcome;
-use crate::scenario::{Node, Scenario};
+use crate::scenario::Scenario;
 
 /// Shares this close are the same.
 const EXACT: f64 = 1e-8;
@@ -264,11 +264,11 @@ pub fn predict(scenario: &Scenario) -> Result<Prediction> {
         scenario.network.sync.alpha >= 0.0,
         "with `sync.alpha` below 0 the firings spread out and there are no slots to predict; run `lampyr sim`"
     );
-    let weight = |(node, demand): (&Node, Option<Demand>)| Some(f64::from(node.weight(demand?)));
-    let demands: Vec<_> = scenario
-        .nodes
-        .iter()
-        .zip(scenario.final_demands())
+    let end_s = last_moment_s(scenario);
+    let weight = |(node, demand): (usize, Option<Demand>)| {
+        Some(f64::from(scenario.weight(node, demand?, end_s)))
+    };
+    let demands: Vec<_> = (scenario.final_demands().into_iter().enumerate())
         .map(weight)
         .collect();
     let model = Model::new(scenario, &demands)?;

@@ -318,6 +318,11 @@ impl Scenario {
         demands
     }
 
+    /// The weight at which `demand` comes to rest for `node`, with its links at `time_s`.
+    pub(crate) fn weight(&self, node: usize, demand: Demand, time_s: f64) -> u16 {
+        self.nodes[node].weight(demand, self.links_from(node, time_s).count())
+    }
+
     /// The paths on which others hear `node`, open or not.
     pub(crate) fn paths_from(&self, node: usize) -> &[Path] {
         &self.paths[self.first_path[node]..self.first_path[node + 1]]
@@ -353,12 +358,12 @@ impl Scenario {
 }
 
 impl Node {
-    /// The weight at which `demand` comes to rest under this node's traffic.
-    pub(crate) fn weight(&self, demand: Demand) -> u16 {
+    /// The weight at which `demand` comes to rest under this node's traffic, among `neighbors`.
+    pub(crate) fn weight(&self, demand: Demand, neighbors: usize) -> u16 {
         match (demand, self.traffic) {
             (Demand::Fixed(weight), _) => weight,
             (Demand::Auto, Traffic::None) => link::IDLE_DEMAND,
-            (Demand::Auto, _) => link::BUSY_DEMAND,
+            (Demand::Auto, _) => link::busy_demand(neighbors),
         }
     }
 
