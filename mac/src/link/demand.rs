@@ -1,14 +1,24 @@
 //! Turns the backlog into a demand. Each change costs the network some frames of rescheduling, so
 //! there are three levels, taken quickly on the way up and slowly on the way down.
 
-/// The automatic demand of a node with little to send.
+/// The automatic demand of a node with little to send, with one cycle to a frame.
 pub const IDLE_DEMAND: u16 = 5;
 /// That of a node which could fill any slot, and has up to three neighbours. If they are idle, it
 /// gets 100 / 119 of the frame at δ = 1.
 pub const BUSY_DEMAND: u16 = 100;
-/// The level between the two, with as few neighbours.
+/// An idle node's slot must be this many times longer to have a part in most cycles.
+const IDLE_IN_CYCLES: u16 = 4;
+/// The level between the two, with as few neighbours and one cycle.
 const MIDDLE_DEMAND: u16 = 20;
 const FEW_NEIGHBORS: usize = 3;
+
+/// The automatic demand of a node with little to send, if the frame has this many cycles.
+pub fn idle_demand(cycles: u8) -> u16 {
+    match cycles {
+        ..=1 => IDLE_DEMAND,
+        _ => IDLE_DEMAND * IDLE_IN_CYCLES,
+    }
+}
 
 /// The automatic demand of a node which could fill any slot. It grows with the neighbours, so that
 /// however many are idle it gets about the same part of the frame.
@@ -27,9 +37,10 @@ const TURNS_TO_FALL: u32 = 20;
 /// The turns that the schedule is given to follow a rise.
 const TURNS_TO_SETTLE: u32 = 5;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct AutoDemand {
     level: usize,
+    cycles: u8,
     /// How many neighbours there are.
     pub(super) neighbors: usize,
     short_turns: u32,
@@ -40,15 +51,27 @@ pub(super) struct AutoDemand {
 }
 
 impl AutoDemand {
+    pub(super) fn new(cycles: u8) -> Self {
+        Self {
+            level: 0,
+            cycles,
+            neighbors: 0,
+            short_turns: 0,
+            settling_turns: 0,
+            slack_turns: 0,
+            slack_load: 0.0,
+        }
+    }
+
     pub(super) fn demand(&self) -> u16 {
         self.levels()[self.level]
     }
 
     /// The middle one keeps its place between the others, on a log scale.
     fn levels(&self) -> [u16; 3] {
-        let busy = busy_demand(self.neighbors);
-        let grown = (f64::from(busy) / f64::from(BUSY_DEMAND)).sqrt();
-        [IDLE_DEMAND, (grown * f64::from(MIDDLE_DEMAND)) as u16, busy]
+        let (idle, busy) = (idle_demand(self.cycles), busy_demand(self.neighbors));
+        let grown = f64::from(idle / IDLE_DEMAND) * f64::from(busy) / f64::from(BUSY_DEMAND);
+        [idle, (grown.sqrt() * f64::from(MIDDLE_DEMAND)) as u16, busy]
     }
 
     /// Takes the samples that the backlog needs and those that the turn offers.
@@ -67,7 +90,7 @@ impl AutoDemand {
                     level,
                     neighbors: self.neighbors,
                     settling_turns: TURNS_TO_SETTLE,
-                    ..Self::default()
+                    ..Self::new(self.cycles)
                 };
             }
         }
@@ -82,7 +105,7 @@ impl AutoDemand {
             *self = Self {
                 level: self.level_for(2.0 * mean_load).min(self.level),
                 neighbors: self.neighbors,
-                ..Self::default()
+                ..Self::new(self.cycles)
             };
         }
     }

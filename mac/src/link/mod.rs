@@ -24,7 +24,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::{Config, Event, LocalTime, NodeId};
 pub use counters::{Counters, DropReason};
 use demand::AutoDemand;
-pub use demand::{BUSY_DEMAND, IDLE_DEMAND, busy_demand};
+pub use demand::{BUSY_DEMAND, IDLE_DEMAND, busy_demand, idle_demand};
 pub use rate::Rate;
 use rate::RateControl;
 use receiver::{Inbox, Receiver};
@@ -53,6 +53,7 @@ pub struct LinkConfig {
     id: NodeId,
     network: u16,
     frame: f64,
+    cycles: u8,
     listen_only: bool,
     rates: Vec<Rate>,
 }
@@ -70,6 +71,7 @@ impl LinkConfig {
             id: config.id,
             network: config.network,
             frame: config.frame,
+            cycles: config.cycles,
             listen_only: config.listen_only,
             rates,
         }
@@ -176,7 +178,7 @@ impl Link {
             broadcast: Sender::new(BROADCAST, random.next_u32(), config.frame, window),
             streams: BTreeMap::new(),
             inbox: Inbox::new(window),
-            demand: AutoDemand::default(),
+            demand: AutoDemand::new(config.cycles),
             served_airtime: 0.0,
             unhurried: true,
             random,

@@ -14,12 +14,15 @@
 //! ```
 
 #[cfg(test)]
+mod agreement_tests;
+#[cfg(test)]
 mod air_tests;
 mod events;
 mod excerpt;
 mod graph;
 mod ideal;
 mod iq;
+mod level;
 mod loss;
 mod measure;
 mod outcome;

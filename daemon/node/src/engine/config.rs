@@ -67,7 +67,7 @@ impl EngineConfig {
         config.header_rates = header_rates(format, keyed);
         config.demand = match self.demand {
             Demand::Fixed(weight) => weight,
-            Demand::Auto => link::IDLE_DEMAND,
+            Demand::Auto => link::idle_demand(config.cycles),
         };
         config.slot = self.slot;
         config.call_sign.clone_from(&self.call_sign);

@@ -120,3 +120,10 @@ fn one_busy_node_gets_five_sixths_of_the_weight_however_many_are_idle() {
         assert!((part - 0.84).abs() < 0.01, "{nodes} nodes: {part}");
     }
 }
+
+#[test]
+fn with_cycles_an_idle_node_asks_for_more() {
+    let mut config = super::air::config(0);
+    config.cycles = 10;
+    assert_eq!(crate::link::Link::new(config, 1).demand(), 20);
+}

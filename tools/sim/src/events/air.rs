@@ -10,6 +10,7 @@ use lampyr_dsp::modem::Mcs;
 use lampyr_mac::secure::Stamp;
 use lampyr_mac::{Beacon, Edge};
 
+use crate::level::Level;
 use crate::loss::power;
 use crate::scenario::{Path, Scenario};
 
@@ -85,6 +86,8 @@ pub(super) struct Heard<'a> {
     pub(super) time: TrueTime,
     /// Over the receiver's own noise, as on a quiet channel.
     pub(super) level_db: f64,
+    /// The same for the modem, which echoes and fading cost more than they do a pulse.
+    pub(super) header_db: f64,
     /// The powers over that noise of the jammers, and of other senders during each part.
     pub(super) jamming: f64,
     pub(super) over_pulse: f64,
@@ -94,8 +97,6 @@ pub(super) struct Heard<'a> {
 pub(super) struct Antenna<'a> {
     scenario: &'a Scenario,
     incoming: Vec<Incoming<'a>>,
-    /// The jammer's power over the noise.
-    jammer: f64,
     /// Whether senders that cannot hear each other interfere here.
     hidden_nodes: bool,
     /// No pulse weaker than this is ever found.
@@ -109,7 +110,6 @@ impl<'a> Antenna<'a> {
         Self {
             scenario,
             incoming: Vec::new(),
-            jammer: 0.0,
             hidden_nodes,
             faintest_db,
             due: Vec::new(),
@@ -119,8 +119,10 @@ impl<'a> Antenna<'a> {
     /// Notes a transmission that will come over `path`, or one of the antenna's own.
     pub(super) fn add(&mut self, transmission: &Rc<Transmission>, path: Option<&'a Path>) {
         let (delay_s, level_db) = path.map_or((0.0, f64::INFINITY), |path| {
-            let reach = self.scenario.reach(path, transmission.time.start);
-            (reach.delay_s, reach.snr_db)
+            let start_s = transmission.time.start;
+            let reach = self.scenario.reach(path, start_s);
+            let level = Level::of(self.scenario, path, reach, &(start_s..start_s));
+            (reach.delay_s, level.power_db)
         });
         let audible = path.is_some() && level_db >= self.faintest_db;
         let over = |edge| match transmission.edge(edge) {
@@ -147,10 +149,6 @@ impl<'a> Antenna<'a> {
                 .cut
                 .set(own.transmission.cut.get().min(time_s));
         }
-    }
-
-    pub(super) fn jam(&mut self, power_db: Option<f64>) {
-        self.jammer = power_db.map_or(0.0, power);
     }
 
     /// Hands over, in order, every edge that is over by `now_s`.
@@ -199,7 +197,7 @@ impl<'a> Antenna<'a> {
             path = self.scenario.path(path.from, path.to, sent.start)?;
         }
         let reach = self.scenario.reach(path, sent.start);
-        let (delay_s, level_db) = (reach.delay_s, reach.snr_db);
+        let (delay_s, level) = (reach.delay_s, Level::of(self.scenario, path, reach, sent));
         let over = |len_s: f64| {
             if sent.start + len_s > transmission.cut.get() {
                 return f64::INFINITY;
@@ -213,8 +211,9 @@ impl<'a> Antenna<'a> {
             edge,
             path,
             time: (transmission.start).plus(sent.start - transmission.time.start + delay_s),
-            level_db,
-            jamming: self.jammer,
+            level_db: level.power_db,
+            header_db: level.usable_db,
+            jamming: (self.scenario).jamming(path.to, &(sent.start + delay_s..sent.end + delay_s)),
             over_pulse: match edge {
                 Edge::Start if over_header > 0.0 => over(transmission.pulse_s),
                 _ => over_header,

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use lampyr_dsp::modem::{self, Mcs};
+use lampyr_dsp::modem::{Format, Mcs};
 use lampyr_mac::NodeId;
 
 /// The link fills no burst with more than this many samples' worth of bytes.
@@ -62,6 +62,7 @@ impl Peer {
 
 #[derive(Default)]
 pub(super) struct Link {
+    format: Format,
     /// Whether it always has data for every receiver.
     busy: bool,
     /// The bytes that a key adds to a burst.
@@ -70,8 +71,9 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(busy: bool, seal: usize) -> Self {
+    pub(super) fn new(format: Format, busy: bool, seal: usize) -> Self {
         Self {
+            format,
             busy,
             seal,
             peers: Vec::new(),
@@ -126,6 +128,7 @@ impl Link {
         snr_db: impl Fn(NodeId) -> f64,
         mut send: impl FnMut(Planned),
     ) {
+        let format = self.format;
         let rate_of = |peer: &Peer| peer.rate(snr_db(peer.id));
         let due = || self.peers.iter().filter(|peer| peer.ack_due);
         let acks = ACK * due().count();
@@ -144,28 +147,28 @@ impl Link {
                 let alone = slowest.filter(|(rate, _)| next.as_ref().is_none_or(|n| n.0 > *rate));
                 let (rate, to, bytes, payload) = if let Some((rate, to)) = alone {
                     let safe = Mcs::ALL[rate.index().saturating_sub(1)];
-                    let bytes = HEADER + acks.min(modem::capacity(safe, room) / 2) + self.seal;
-                    if modem::burst_len(safe, bytes) > room {
+                    let bytes = HEADER + acks.min(format.capacity(safe, room) / 2) + self.seal;
+                    if format.burst_len(safe, bytes) > room {
                         break;
                     }
                     owed -= acks;
                     (safe, to, bytes, 0)
                 } else if let Some((rate, peer)) = next {
-                    let longest = (BURST_SAMPLES * rate.bits_per_sample() / 8.0) as usize;
-                    let bytes = modem::capacity(rate, room).min(longest + self.seal);
+                    let longest = (BURST_SAMPLES * format.bits_per_sample(rate) / 8.0) as usize;
+                    let bytes = format.capacity(rate, room).min(longest + self.seal);
                     let free = bytes.saturating_sub(HEADER + SECTION + self.seal);
                     if free == 0 {
                         break;
                     }
                     let riding = owed.min(acks).min(free);
                     owed -= riding;
-                    peer.airtime += modem::burst_len(rate, bytes) as i64;
+                    peer.airtime += format.burst_len(rate, bytes) as i64;
                     (rate, peer.id, bytes, (free - riding) * PACKET.0 / PACKET.1)
                 } else {
                     break;
                 };
                 slowest = None;
-                let air = start..start + modem::burst_len(rate, bytes) as i64;
+                let air = start..start + format.burst_len(rate, bytes) as i64;
                 start = air.end;
                 send(Planned {
                     air,

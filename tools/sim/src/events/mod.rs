@@ -121,9 +121,8 @@ impl World<'_> {
             }
             Action::Leave => node.mac.iter_mut().for_each(Mac::leave),
             Action::Demand(demand) => node.set_demand(demand),
-            Action::Jam(power_db) => self.antennas[index].jam(power_db),
-            // The oscillator has known of these from the start.
-            Action::ClockStep(_) | Action::PpmStep(_) => {}
+            // The antenna and the oscillator have known of these from the start.
+            Action::ClockStep(_) | Action::PpmStep(_) | Action::Jam(_) => {}
         }
         self.nodes[index].report_events(now, meter);
         Ok(())

@@ -102,7 +102,11 @@ impl<'a> Node<'a> {
         self.stamp.session = self.rng.random();
         self.mac = Some(Mac::new(config, self.local(now), self.rng.random())?);
         let seal = self.spec.key.map_or(0, |_| Keyring::OVERHEAD);
-        self.link = Link::new(self.spec.traffic == Traffic::Saturate, seal);
+        self.link = Link::new(
+            self.scenario.network.format(),
+            self.spec.traffic == Traffic::Saturate,
+            seal,
+        );
         self.neighbors.clear();
         self.set_demand(self.spec.demand);
         Ok(())
@@ -280,7 +284,7 @@ impl<'a> Node<'a> {
             return false;
         }
         let others = heard.over_header * power(HEADER_CAPTURE_DB - HEADER_THRESHOLD_DB);
-        let sinr_db = loss::sinr_db(heard.level_db, heard.jamming + others);
+        let sinr_db = loss::sinr_db(heard.header_db, heard.jamming + others);
         let hazard = loss::hazard(opening.rate, sinr_db, opening.samples);
         opening.seal.as_ref().map(|(key, _)| key) == self.spec.key.as_ref()
             && (hazard == 0.0 || !self.happens(loss::chance(hazard)))

@@ -74,6 +74,11 @@ pub(super) fn radio(scenario: &Scenario, node: usize) -> Mixer {
     if let Some((from, power_db)) = jamming {
         mixer.jam(Jammer::noise(from, TrueTime::NEVER, power_db));
     }
+    for jam in scenario.jams[node].iter().filter(|jam| !jam.is_plain()) {
+        let until = Some(jam.time_s.end).filter(|end| end.is_finite());
+        let until = until.map_or(TrueTime::NEVER, TrueTime::from_secs);
+        mixer.jam((jam.shape).jammer(TrueTime::from_secs(jam.time_s.start), until, jam.power_db));
+    }
     mixer
 }
 
@@ -82,6 +87,7 @@ fn front_end(scenario: &Scenario, node: usize) -> FrontEnd {
     let settings = &scenario.nodes[node];
     let dc = settings.dc_db.map_or(0.0, |db| 10f64.powf(db / 20.0));
     let mut front_end = FrontEnd::new(scenario.network.carrier_hz());
+    front_end.faults = settings.faults.faults();
     front_end.dc = Sample::new(0.8, -0.6) * dc as f32;
     front_end.converter = settings.adc_bits.map(|bits| {
         let times_s = (0..=GAIN_SAMPLES)
@@ -100,8 +106,12 @@ fn front_end(scenario: &Scenario, node: usize) -> FrontEnd {
 pub(super) fn propagation(scenario: &Scenario, path: &Path, time_s: &Range<f64>) -> Propagation {
     let [first, last] = [time_s.start, time_s.end].map(|time_s| scenario.reach(path, time_s));
     let range_rate = (last.distance_m() - first.distance_m()) / (time_s.end - time_s.start);
-    let direct = Propagation::new(first.distance_m(), (first.snr_db + last.snr_db) / 2.0)
+    let mut direct = Propagation::new(first.distance_m(), (first.snr_db + last.snr_db) / 2.0)
         .with_range_rate(range_rate);
+    if let Some((fading, cycles)) = scenario.fading(path, time_s) {
+        let doppler_hz = (cycles.end - cycles.start) / (time_s.end - time_s.start);
+        direct = direct.with_fading(&fading, cycles.start, doppler_hz);
+    }
     path.multipath.iter().fold(direct, |paths, echo| {
         paths.with_echo(
             echo.delay_ns * 1e-9,

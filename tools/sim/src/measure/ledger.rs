@@ -5,11 +5,10 @@ use std::ops::Range;
 use lampyr_dsp::modem::Mcs;
 use lampyr_mac::{Conflicts, NodeId};
 
+use crate::level::Level;
 use crate::loss::{self, BURST_OVER_NOISE, power};
 use crate::scenario::{Action, Path, Scenario};
 
-/// The modem spreads whatever touches a symbol over all of it. This many samples make one.
-const SYMBOL: f64 = 140.0;
 /// Spans of one sender this close together, in seconds, are kept as one.
 const SEAMLESS_S: f64 = 1e-9;
 
@@ -76,8 +75,6 @@ struct Radio {
     senders: Vec<u32>,
     /// The latest time for which it is off or has left, and so receives nothing.
     absent: Range<f64>,
-    /// The power of its jammers from each time on.
-    jamming: Vec<(f64, f64)>,
 }
 
 pub(super) struct Ledger<'a> {
@@ -102,11 +99,6 @@ impl<'a> Ledger<'a> {
             let senders = &mut radios[path.to].senders;
             if senders.last() != Some(&(path.from as u32)) {
                 senders.push(path.from as u32);
-            }
-        }
-        for change in &scenario.changes {
-            if let Action::Jam(power_db) = change.action {
-                (radios[change.node].jamming).push((change.time_s, power_db.map_or(0.0, power)));
             }
         }
         Self {
@@ -210,12 +202,14 @@ impl<'a> Ledger<'a> {
             reception.harm = strongest.map_or(Harm::None, |other| Harm::Collision(other.sender));
             return reception;
         };
-        let (level_db, jamming) = (reach.snr_db, self.jamming(path.to, &time_s));
+        let level_db = Level::of(self.scenario, path, reach, &burst.time_s).usable_db;
+        let jamming = self.scenario.jamming(path.to, &time_s);
         let sample_rate = self.scenario.network.sample_rate;
         let (mut hazard, mut worst_db) = (0.0, level_db);
         let len_s = time_s.end - time_s.start;
         let alone = loss::hazard(rate, loss::sinr_db(level_db, jamming), len_s * sample_rate);
-        stretches(&time_s, overlaps, SYMBOL / sample_rate, |len_s, power| {
+        let symbol_s = self.scenario.network.format().symbol_len() as f64 / sample_rate;
+        stretches(&time_s, overlaps, symbol_s, |len_s, power| {
             let sinr_db = loss::sinr_db(level_db, jamming + BURST_OVER_NOISE * power);
             hazard += loss::hazard(rate, sinr_db, len_s * sample_rate);
             worst_db = worst_db.min(sinr_db);
@@ -253,7 +247,9 @@ impl<'a> Ledger<'a> {
                     overlaps.push(Overlap {
                         sender,
                         time_s,
-                        power: power(reach.snr_db),
+                        power: power(
+                            Level::of(scenario, path, reach, &(near.start..near.start)).power_db,
+                        ),
                     });
                 }
             }
@@ -267,17 +263,10 @@ impl<'a> Ledger<'a> {
             || reaches(a, b)
             || reaches(b, a)
     }
-
-    /// The most that the jammers at `node` add to its noise during `time_s`.
-    fn jamming(&self, node: usize, time_s: &Range<f64>) -> f64 {
-        let steps = &self.radios[node].jamming;
-        let begun = |by_s: f64| steps.partition_point(|&(from_s, _)| from_s <= by_s);
-        let during = &steps[begun(time_s.start).saturating_sub(1)..begun(time_s.end)];
-        during.iter().fold(0.0, |most, &(_, power)| most.max(power))
-    }
 }
 
 /// Cuts `time_s` into stretches of steady interference, and visits each one's length and power.
+/// The modem spreads whatever touches a symbol over all of it.
 fn stretches(
     time_s: &Range<f64>,
     overlaps: &[Overlap],

@@ -1,13 +1,10 @@
 //! Makes one timeline of a scenario's power-ons, `[[change]]` tables and jamming.
 
-use lampyr_node::config::Interval;
-
 use super::fault::{Fault, require, within};
 use super::file::{File, Power};
+use super::jams::Jam;
 use super::nodes::{MAX_PPM, Roster};
 use super::{Action, Change};
-
-const JAM_DB: f64 = 40.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Running {
@@ -16,7 +13,11 @@ enum Running {
     Leaving,
 }
 
-pub(super) fn resolve(file: &File, roster: &Roster) -> Result<Vec<Change>, Fault> {
+pub(super) fn resolve(
+    file: &File,
+    roster: &Roster,
+    jams: &[Vec<Jam>],
+) -> Result<Vec<Change>, Fault> {
     // Each change with the number of the table that asked for it, if one did.
     let mut timeline = Vec::new();
     for (node, &(start_s, stop_s)) in roster.power_s.iter().enumerate() {
@@ -69,11 +70,7 @@ pub(super) fn resolve(file: &File, roster: &Roster) -> Result<Vec<Change>, Fault
         });
         timeline.extend(changes.map(|change| (change, Some(number))));
     }
-    timeline.extend(
-        jamming(file, roster)?
-            .into_iter()
-            .map(|change| (change, None)),
-    );
+    timeline.extend(jamming(jams).into_iter().map(|change| (change, None)));
     timeline.sort_by(|a, b| a.0.time_s.total_cmp(&b.0.time_s));
 
     let mut running = vec![Running::No; roster.nodes.len()];
@@ -115,34 +112,14 @@ pub(super) fn resolve(file: &File, roster: &Roster) -> Result<Vec<Change>, Fault
     Ok(changes)
 }
 
-/// A change for each moment at which the sum of the jammers at a node changes.
-fn jamming(file: &File, roster: &Roster) -> Result<Vec<Change>, Fault> {
-    let mut jammers = vec![Vec::new(); roster.nodes.len()];
-    for (number, table) in file.jam.iter().enumerate() {
-        let key = |name: &'static str| move || format!("jam[{number}].{name}");
-        within(table.power_db, -20.0..=120.0, key("power-db"))?;
-        require(
-            table.stop.is_none_or(|stop| stop > table.start),
-            key("stop"),
-            "must be later than `start`",
-        )?;
-        let nodes: Vec<usize> = match &table.nodes {
-            Some(ids) => ids
-                .iter()
-                .map(|&id| roster.index_of(id, key("nodes")))
-                .collect::<Result<_, _>>()?,
-            None => (0..roster.nodes.len()).collect(),
-        };
-        let time_s = table.start.seconds()..table.stop.map_or(f64::INFINITY, Interval::seconds);
-        for node in nodes {
-            jammers[node].push((
-                time_s.clone(),
-                10f64.powf(table.power_db.unwrap_or(JAM_DB) / 10.0),
-            ));
-        }
-    }
+/// A change for each moment at which the sum of the plain jammers at a node changes.
+fn jamming(jams: &[Vec<Jam>]) -> Vec<Change> {
     let mut changes = Vec::new();
-    for (node, jammers) in jammers.iter().enumerate() {
+    for (node, jams) in jams.iter().enumerate() {
+        let plain = jams.iter().filter(|jam| jam.is_plain());
+        let jammers: Vec<_> = plain
+            .map(|jam| (&jam.time_s, 10f64.powf(jam.power_db / 10.0)))
+            .collect();
         for time_s in jammers
             .iter()
             .flat_map(|(time, _)| [time.start, time.end])
@@ -160,5 +137,5 @@ fn jamming(file: &File, roster: &Roster) -> Result<Vec<Change>, Fault> {
             });
         }
     }
-    Ok(changes)
+    changes
 }

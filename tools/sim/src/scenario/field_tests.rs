@@ -146,6 +146,17 @@ fn what_cannot_be_laid_out_is_refused_by_name() {
             "node[0].id",
             "no place",
         ),
+        (node("faults.loop-hz = 0"), "faults.loop-hz", "from 1"),
+        (
+            node("demand = 1") + "\njam = [{ offset-hz = 5 }]",
+            "jam[0].offset-hz",
+            "no effect",
+        ),
+        (
+            scatter("nodes = 2") + "\nlink-defaults.fading = { profile = 'epa', rice-db = 99 }",
+            "fading.rice-db",
+            "to 60",
+        ),
         (scatter("nodes = 60000"), "nodes", "at most 1000"),
         (
             scatter("nodes = 9, side-m = 1, speed-mps = 1e4"),
@@ -171,4 +182,31 @@ fn what_cannot_be_laid_out_is_refused_by_name() {
         let error = Scenario::from_toml(&text).unwrap_err().to_string();
         assert!(error.contains(key) && error.contains(reason), "{error}");
     }
+}
+
+#[test]
+fn fading_follows_the_motion_unless_its_doppler_is_given() {
+    let cycles = |doppler: &str| {
+        let driving = scenario(&format!(
+            "frequency = 299792458\nlink-defaults.fading = {{ profile = 'eva'{doppler} }}
+             node = [{{ id = 1, position-m = [0, 0] }},
+                     {{ id = 2, position-m = [9, 0], route = [{{ at = '2s', position-m = [9, 60] }}] }}]"
+        ));
+        driving.fading(&driving.paths[0], &(1.0..3.0)).unwrap().1
+    };
+    // The wavelength is a metre.
+    assert_eq!(cycles(""), 30.0..60.0);
+    assert_eq!(cycles(", doppler-hz = 70"), 70.0..210.0);
+}
+
+#[test]
+fn a_jammer_with_a_duty_harms_only_what_it_touches() {
+    let keyed = scenario(
+        "node = [{ id = 1 }]\njam = [{ start = '1s', power-db = 20, duty = 0.1, period = '100ms' }]",
+    );
+    let times_s = [0.9..0.95, 1.005..1.05, 1.11..1.15, 1.15..1.21];
+    assert_eq!(
+        times_s.map(|time_s| keyed.jamming(0, &time_s)),
+        [0.0, 100.0, 0.0, 100.0]
+    );
 }

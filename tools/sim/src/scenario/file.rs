@@ -1,7 +1,7 @@
 //! The keys of a scenario file, other than those that it shares with a node's configuration.
 
 use lampyr_mac::NodeId;
-use lampyr_node::config::{Demand, Interval, Traffic};
+use lampyr_node::config::{Demand, FadingConfig, FaultsConfig, Interval, JamKind, Traffic};
 use serde::{Deserialize, Deserializer, de};
 
 use super::field::Field;
@@ -87,6 +87,7 @@ pub(super) struct NodeTable {
     pub(super) clock_random_walk: Option<f64>,
     pub(super) dc_db: Option<f64>,
     pub(super) adc_bits: Option<u8>,
+    pub(super) faults: Option<FaultsConfig>,
     pub(super) position_m: Option<Vec<f64>>,
     pub(super) route: Option<Vec<RouteTable>>,
 }
@@ -109,6 +110,7 @@ pub(super) struct LinkTable {
     pub(super) beacon_loss: Option<f64>,
     pub(super) data_loss: Option<f64>,
     pub(super) multipath: Option<Vec<Echo>>,
+    pub(super) fading: Option<FadingConfig>,
     pub(super) start: Option<Interval>,
     pub(super) stop: Option<Interval>,
 }
@@ -150,6 +152,13 @@ pub(super) struct JamTable {
     pub(super) stop: Option<Interval>,
     pub(super) power_db: Option<f64>,
     pub(super) nodes: Option<Vec<NodeId>>,
+    #[serde(default)]
+    pub(super) kind: JamKind,
+    pub(super) offset_hz: Option<f64>,
+    pub(super) width_hz: Option<f64>,
+    pub(super) dwell: Option<Interval>,
+    pub(super) duty: Option<f64>,
+    pub(super) period: Option<Interval>,
 }
 
 /// A list of exactly two. An array would drop a third value without a word.

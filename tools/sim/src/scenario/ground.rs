@@ -1,6 +1,8 @@
 //! What a path is like at a time, as it follows from where its two ends are.
 
-use lampyr_dsp::channel::SPEED_OF_LIGHT;
+use std::ops::Range;
+
+use lampyr_dsp::channel::{Fading, SPEED_OF_LIGHT};
 use lampyr_dsp::modem::{HEADER_THRESHOLD_DB, Mcs};
 
 use super::field::Field;
@@ -53,8 +55,32 @@ impl Ground {
         }
     }
 
+    /// The fading of `path`, and the Doppler cycles that pass in `time_s`. It is drawn anew each
+    /// time, always alike, since a field has too many paths to keep theirs.
+    pub(super) fn fading(
+        &self,
+        path: &Path,
+        time_s: &Range<f64>,
+        carrier_hz: f64,
+    ) -> Option<(Fading, Range<f64>)> {
+        let config = path.fading.as_deref()?;
+        let cycles = |time_s: f64| match config.doppler_hz {
+            Some(doppler_hz) => doppler_hz * time_s,
+            None => {
+                let ends = [path.from, path.to].map(|node| self.tracks.get(node));
+                let metres = ends
+                    .into_iter()
+                    .flatten()
+                    .map(|track| track.at(time_s).travelled_m);
+                metres.sum::<f64>() * carrier_hz / SPEED_OF_LIGHT
+            }
+        };
+        let passing = cycles(time_s.start)..cycles(time_s.end);
+        Some((config.draw(!self.seed_of(path)), passing))
+    }
+
     /// The same for both directions, since the air is reciprocal.
-    pub(super) fn seed_of(&self, path: &Path) -> u64 {
+    fn seed_of(&self, path: &Path) -> u64 {
         let pair = (path.from.min(path.to) as u64) << 32 | path.from.max(path.to) as u64;
         let mixed = (self.seed ^ pair.rotate_left(16)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         (mixed ^ mixed >> 29)

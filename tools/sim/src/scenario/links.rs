@@ -1,6 +1,7 @@
 //! Makes the paths of a scenario from its topology, its defaults and its `[[link]]` tables.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use lampyr_dsp::channel::SPEED_OF_LIGHT;
 use lampyr_node::config::Interval;
@@ -147,6 +148,7 @@ fn template(own: &LinkTable, defaults: &LinkTable) -> Path {
             .or(defaults.multipath.as_deref())
             .unwrap_or_default()
             .into(),
+        fading: own.fading.or(defaults.fading).map(Arc::new),
         open_s: own.start.or(defaults.start).map_or(0.0, Interval::seconds)
             ..own
                 .stop
@@ -162,6 +164,9 @@ fn check(table: &LinkTable, place: &str) -> Result<(), Fault> {
     within(table.loss, 0.0..=1.0, key("loss"))?;
     within(table.beacon_loss, 0.0..=1.0, key("beacon-loss"))?;
     within(table.data_loss, 0.0..=1.0, key("data-loss"))?;
+    if let Some(Err((name, reason))) = table.fading.map(|fading| fading.check()) {
+        return Err((format!("{place}.fading.{name}"), reason));
+    }
     let echoes = table.multipath.as_deref().unwrap_or_default();
     require(
         echoes.len() <= MAX_ECHOES,

@@ -7,6 +7,7 @@ mod field;
 mod field_tests;
 mod file;
 mod ground;
+mod jams;
 mod links;
 mod nodes;
 mod paths;
@@ -20,15 +21,16 @@ mod track;
 
 use std::ops::Range;
 
-use lampyr_dsp::channel::OscillatorSpec;
+use lampyr_dsp::channel::{Fading, OscillatorSpec};
 use lampyr_mac::{Conflicts, NodeId, link};
-use lampyr_node::config::{Demand, Document, FileError, NetworkConfig, Traffic};
+use lampyr_node::config::{Demand, Document, FaultsConfig, FileError, NetworkConfig, Traffic};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::fault::Fault;
 use self::file::Ideal;
 use self::ground::Ground;
+use self::jams::Jam;
 pub(crate) use self::paths::{Path, Reach};
 use self::topology::Topology;
 pub(crate) use self::track::Track;
@@ -65,6 +67,8 @@ pub struct Scenario {
     /// Each node's address on the air and its index, in order.
     addresses: Vec<(NodeId, usize)>,
     ground: Ground,
+    /// The jammers at each node.
+    pub(crate) jams: Vec<Vec<Jam>>,
     /// The longest delay over which a header may ever be read.
     longest_link_s: f64,
 }
@@ -85,6 +89,7 @@ pub struct Node {
     pub(crate) dc_db: Option<f64>,
     /// The resolution of the receiver's converter.
     pub(crate) adc_bits: Option<u8>,
+    pub(crate) faults: FaultsConfig,
     /// The phase of its oscillator at power-on, in the ideal setting.
     pub(crate) phase: Option<f64>,
     /// For the simulator to seed this node's MAC, oscillator and noise from.
@@ -113,7 +118,7 @@ pub enum Action {
     ClockStep(f64),
     /// The oscillator speeds up by this many ppm.
     PpmStep(f64),
-    /// Noise this many dB above the receiver's own begins, or with `None` ends.
+    /// Steady noise this many dB above the receiver's own begins, or with `None` ends.
     Jam(Option<f64>),
 }
 
@@ -200,13 +205,15 @@ impl Source {
         if file.ideal.is_some_and(|ideal| !ideal.delays) {
             paths.iter_mut().for_each(|path| path.delay_s = 0.0);
         }
-        let changes = changes::resolve(file, &roster)?;
+        let jams = jams::resolve(file, &roster, network.sample_rate)?;
+        let changes = changes::resolve(file, &roster, &jams)?;
         let mut addresses = Vec::from_iter(roster.nodes.iter().map(|node| node.mac.id).zip(0..));
         addresses.sort_unstable();
         let mut scenario = Scenario {
             addresses,
             longest_link_s: ground.longest_link_s(&paths, duration_s),
             ground,
+            jams,
             notes: Vec::new(),
             network: network.clone(),
             frame_s: network.frame.seconds(),
@@ -265,6 +272,16 @@ impl Scenario {
     /// What `path` is like for what starts at `time_s`.
     pub(crate) fn reach(&self, path: &Path, time_s: f64) -> Reach {
         self.ground.reach(path, time_s)
+    }
+
+    /// The fading of `path`, if it fades, and the Doppler cycles that pass in `time_s`.
+    pub(crate) fn fading(&self, path: &Path, time_s: &Range<f64>) -> Option<(Fading, Range<f64>)> {
+        self.ground.fading(path, time_s, self.network.carrier_hz())
+    }
+
+    /// What the jammers add to the noise of `node`, in units of it, for a signal in `time_s`.
+    pub(crate) fn jamming(&self, node: usize, time_s: &Range<f64>) -> f64 {
+        (self.jams[node].iter()).fold(0.0, |sum, jam| sum + jam.as_noise(time_s))
     }
 
     /// One for each node, or none if the nodes have no places.
@@ -362,7 +379,7 @@ impl Node {
     pub(crate) fn weight(&self, demand: Demand, neighbors: usize) -> u16 {
         match (demand, self.traffic) {
             (Demand::Fixed(weight), _) => weight,
-            (Demand::Auto, Traffic::None) => link::IDLE_DEMAND,
+            (Demand::Auto, Traffic::None) => link::idle_demand(self.mac.cycles),
             (Demand::Auto, _) => link::busy_demand(neighbors),
         }
     }

@@ -156,6 +156,7 @@ pub(super) fn resolve(
             clock,
             dc_db: setting!(dc_db),
             adc_bits: setting!(adc_bits),
+            faults: setting!(faults).unwrap_or_default(),
             phase: own.phase,
             seed: rng.random(),
         });
@@ -218,6 +219,9 @@ fn check(table: &NodeTable, place: &str) -> Result<(), Fault> {
     )?;
     within(table.dc_db, -100.0..=100.0, key("dc-db"))?;
     within(table.adc_bits, 2..=24, key("adc-bits"))?;
+    if let Some(Err((name, reason))) = table.faults.map(|faults| faults.check()) {
+        return Err((format!("{place}.faults.{name}"), reason));
+    }
     let slot = table.slot.is_none_or(|Pair([start, end])| {
         (0.0..1.0).contains(&start) && start != end && (0.0..start + 1.0).contains(&end)
     });

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use lampyr_dsp::channel::SPEED_OF_LIGHT;
+use lampyr_node::config::FadingConfig;
 
 use super::file::Echo;
 
@@ -26,6 +27,7 @@ pub struct Path {
     pub(crate) data_loss: f64,
     /// Later copies, beside the direct one.
     pub(crate) multipath: Arc<[Echo]>,
+    pub(crate) fading: Option<Arc<FadingConfig>>,
     /// The path carries the transmissions that start in this time.
     pub(crate) open_s: Range<f64>,
 }
