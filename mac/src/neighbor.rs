@@ -43,9 +43,12 @@ pub(crate) struct Neighbor {
     /// From its START to its END.
     pub(crate) turn: Span,
     pub(crate) said: Said,
+    pub(crate) first_heard: f64,
     /// When it was last heard in its slot, and when a bare pulse last was.
     pub(crate) slot_heard: f64,
     pub(crate) pulse_heard: f64,
+    /// When a START of its own last came without its header.
+    pub(crate) garbled: f64,
     /// By how many frames its clock is ahead of ours, if the two differ.
     pub(crate) ahead: Option<f64>,
     /// When it could first have heard this node, and when a hello that it could hear was last sent.
@@ -87,8 +90,10 @@ impl Neighbor {
             shift: 0,
             turn: Span::EMPTY,
             said: Said::default(),
+            first_heard: now,
             slot_heard: f64::NEG_INFINITY,
             pulse_heard: f64::NEG_INFINITY,
+            garbled: f64::NEG_INFINITY,
             ahead: None,
             addressed: None,
             greeted: None,
@@ -204,16 +209,33 @@ impl Neighbor {
         self.account.lease_at(until, LEASE)
     }
 
-    /// Whether it has gone on without answering for longer than a table takes to come round. A link
-    /// that loses beacons one way is likely to lose them the other way too, and gets more time.
+    /// The frames of bad luck that the link's loss explains. It is likely to be the same both ways.
+    fn allowance(&self) -> f64 {
+        2.0 * PATIENCE * self.grade.loss.min(0.5)
+    }
+
+    /// Whether the beacons in its slot have gone unread for longer than that.
+    pub(crate) fn is_drowned(&self, now: f64) -> bool {
+        now - self.slot_heard > RENEWAL + self.allowance()
+    }
+
+    /// Whether it has a slot on a usable link, but may be a recording.
+    pub(crate) fn is_stranger(&self) -> bool {
+        !self.live && self.grade.standing() == Standing::Usable && !self.hold().is_empty()
+    }
+
+    /// Whether it has gone on without answering for longer than a table takes to come round.
     pub(crate) fn misses_us(&self) -> bool {
-        let allowance = 2.0 * PATIENCE * self.grade.loss.min(0.5);
+        let allowance = self.allowance();
         let since = match self.account.lease {
             Some(lease) if self.standing != Standing::Usable => Some(lease.from + MEMORY),
             // An answer to an old beacon says outright that the later ones were missed.
             Some(lease) if self.answered - lease.from > RENEWAL + allowance => Some(lease.from),
             Some(lease) => Some(lease.from + 2.0 * RENEWAL),
-            None => self.addressed,
+            // Its table may take some beacons to reach this node.
+            None => self
+                .addressed
+                .map(|time| time + if self.said.missed { FRESH } else { 0.0 }),
         };
         !self.hold().is_empty()
             && since.is_some_and(|since| self.account.heard > since + FRESH + allowance)

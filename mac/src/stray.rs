@@ -10,6 +10,8 @@ use crate::timers::{FRESH, HUSH_BUDGET, PATIENCE, PLAIN_EVERY, RENEWAL};
 struct Stray {
     edge: Edge,
     position: u32,
+    /// It cannot be a hello.
+    in_slot: bool,
     first: f64,
     last: f64,
 }
@@ -32,7 +34,14 @@ pub(crate) struct Strays {
 }
 
 impl Strays {
-    pub(crate) fn hear(&mut self, edge: Edge, position: u32, tolerance: u32, now: f64) {
+    /// `warm` says that data flows here, so that no hello is sent outside the windows.
+    pub(crate) fn hear(
+        &mut self,
+        (edge, position): (Edge, u32),
+        tolerance: u32,
+        warm: bool,
+        now: f64,
+    ) {
         match self
             .seen
             .iter_mut()
@@ -42,6 +51,7 @@ impl Strays {
             None => drop(self.seen.try_push(Stray {
                 edge,
                 position,
+                in_slot: warm || edge == Edge::End,
                 first: now,
                 last: now,
             })),
@@ -71,10 +81,8 @@ impl Strays {
         self.hinted < PATIENCE && self.show_a_slot(now)
     }
 
-    /// A START that comes once may be only a hello.
     fn show_a_slot(&self, now: f64) -> bool {
-        self.fresh(now)
-            .any(|stray| stray.edge == Edge::End || stray.recurs())
+        self.fresh(now).any(|stray| stray.in_slot || stray.recurs())
     }
 
     /// Where an END pulse has come for so long that a header at the lowest rate must have too.
@@ -118,7 +126,7 @@ mod tests {
         let mut quiet = 0;
         for frame in 0..2000u32 {
             let now = frame.into();
-            strays.hear(Edge::Start, frame / 10 * 1000, 10, now);
+            strays.hear((Edge::Start, frame / 10 * 1000), 10, true, now);
             quiet += u32::from(strays.afford_quiet(strays.recur(now), now));
         }
         assert!(

@@ -109,8 +109,7 @@ impl Table {
             } else {
                 PATIENCE
             };
-            let waiting =
-                neighbor.standing == Standing::Usable && !claim.hold.covers(neighbor.ruling.0);
+            let waiting = counts && !claim.hold.covers(neighbor.ruling.0);
             let news = (ages.asked && (counts || neighbor.account.lease.is_none()))
                 || gist(entry) != ages.said;
             let answer = ages.answer / period as f32

@@ -128,20 +128,30 @@ impl Range {
         ]
     }
 
-    /// The change of the delay in one sample.
+    /// The variance of the drift.
+    pub(crate) fn drift_variance(&self) -> f64 {
+        self.covariance[2]
+    }
+
+    /// The change of the delay in one sample. Links that come up are mostly those of nodes that
+    /// approach, so taking young ones for still would bias the network's rate.
     pub(super) fn drift(&self) -> f64 {
-        if self.moving { self.drift } else { 0.0 }
+        if self.moving || self.is_unsure() {
+            self.drift
+        } else {
+            0.0
+        }
     }
 
     pub(crate) fn delay_at(&self, time: LocalTime) -> f64 {
-        if self.moving {
+        if self.moving || self.is_unsure() {
             self.delay + self.drift * time.since(self.measured)
         } else {
             self.still.0
         }
     }
 
-    /// The variance of that. A young link that seems still may not be.
+    /// The variance of that.
     pub(super) fn variance(&self, time: LocalTime, sample_rate: f64) -> f64 {
         if self.moving || self.is_unsure() {
             self.predicted(time.since(self.measured), sample_rate)[0]
@@ -152,7 +162,7 @@ impl Range {
 
     /// Whether the distance is known to change at a walking pace or more.
     pub(crate) fn is_moving(&self) -> bool {
-        self.drift().abs() > 0.5 / LIGHT_M_PER_S
+        self.moving && self.drift.abs() > 0.5 / LIGHT_M_PER_S
     }
 
     /// Whether the filter needs round trips in quick succession.

@@ -46,3 +46,21 @@ fn a_late_grant_does_not_bring_back_air_that_was_given_up() {
     assert_eq!(granted(1), sixteenths(0, 4));
     assert_eq!(granted(3), sixteenths(0, 8));
 }
+
+#[test]
+fn an_answer_counts_only_once_it_has_named_this_boot() {
+    let (mut own, mut account) = (Tenancy::new(7), Account::new(0.0));
+    own.announce((sixteenths(0, 8), false), (0.0, None), [].into_iter());
+    let leased = [None, Some(6), Some(7), None, Some(6), None].map(|boot| {
+        account.take(
+            &Answer {
+                seq: 1,
+                boot,
+                ..Answer::default()
+            },
+            &own,
+        );
+        account.lease.is_some()
+    });
+    assert_eq!(leased, [false, false, true, true, false, false]);
+}

@@ -4,10 +4,11 @@ use arrayvec::ArrayVec;
 
 use super::Mac;
 use crate::beacon::{MAX_NEIGHBORS, Standing, Verdict};
+use crate::grade::LOUD_DB;
 use crate::lease::{Claim, Lease};
 use crate::neighbor::Neighbor;
 use crate::span::{Span, steps};
-use crate::timers::{FRESH, LEASE, MEMORY, RENEWAL, TIMEOUT};
+use crate::timers::{FRESH, LEASE, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
 use crate::{Conflicts, Event, NodeId};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,6 +28,17 @@ pub(super) struct Arbiter {
     pub(super) relays: bool,
     /// The node that it names as its cluster head, and how many neighbours it has itself.
     pub(super) vote: Option<(NodeId, u8)>,
+}
+
+/// One for each neighbour, in their order.
+type Claims = ArrayVec<Claim, MAX_NEIGHBORS>;
+type Rulings = ArrayVec<(Span, Verdict), MAX_NEIGHBORS>;
+
+fn select(claims: &[Claim], mask: u64) -> impl Iterator<Item = &Claim> {
+    (0..)
+        .zip(claims)
+        .filter(move |(index, _)| mask >> index & 1 == 1)
+        .map(|(_, claim)| claim)
 }
 
 impl Mac {
@@ -111,6 +123,12 @@ impl Mac {
                 .is_some_and(|lease| lease.from >= self.since)
     }
 
+    /// Whether there are signs of a node with a slot that this one has yet to get to know.
+    fn is_puzzled(&self) -> bool {
+        let new = |n: &Neighbor| n.is_stranger() && self.now - n.first_heard < PATIENCE;
+        self.arbiter.hush || self.strays.hint_at_a_slot(self.now) || self.neighbors.iter().any(new)
+    }
+
     /// Whether the node takes data. It gives notice once all that it hears obey it, and puts that
     /// off while others are joining, since they can speak anywhere as long as no data flows.
     fn review_opening(&mut self) -> bool {
@@ -142,7 +160,7 @@ impl Mac {
                 || self.is_judged(Verdict::Overlap);
             let joining =
                 (asking || busy || self.now - self.hellos.knocked < FRESH) && open <= closed;
-            let in_order = obeyed && !self.strays.hint_at_a_slot(self.now) && !joining;
+            let in_order = obeyed && !self.is_puzzled() && !joining;
             self.arbiter.open = in_order || self.now - self.arbiter.alone > MEMORY;
         }
         if !self.arbiter.open {
@@ -154,89 +172,15 @@ impl Mac {
     /// Grants air to this node and its neighbours, and judges every slot.
     pub(super) fn arbitrate(&mut self) {
         self.grant_self();
-        let takes_data = self.review_opening();
-        let tenants: ArrayVec<usize, MAX_NEIGHBORS> = (0..self.neighbors.len())
-            .filter(|&index| self.neighbors[index].is_tenant(self.now))
-            .collect();
-        let mut claims: ArrayVec<Claim, MAX_NEIGHBORS> = tenants
-            .iter()
-            .map(|&index| self.neighbors[index].account.claim)
-            .collect();
-        let (own, pad) = (self.own.claim, self.pad());
+        let own = self.own.claim;
         self.arbiter.overlapped = self
             .neighbors
             .iter()
             .any(|n| n.has_a_say() && n.hold().overlaps(own.hold));
-        let apart = if self.config.conflicts == Conflicts::Heard {
-            0
-        } else {
-            tenants.len()
-        };
-        let mut rulings = [(Span::EMPTY, Verdict::Wait); MAX_NEIGHBORS];
-
-        // Those who asked first are first in the list, and get what room there is.
-        let mut vacancies = None;
-        for (place, &index) in tenants.iter().enumerate() {
-            let mut claim = claims[place];
-            if claim.hold.is_empty() || self.neighbors[index].said.parked {
-                let left = vacancies.get_or_insert_with(|| self.vacancies());
-                if *left == 0 {
-                    rulings[index].1 = Verdict::Refused;
-                    continue;
-                }
-                *left -= usize::from(
-                    !claim.wish.is_empty() && self.neighbors[index].standing == Standing::Usable,
-                );
-            }
-            let others = claims[..apart]
-                .iter()
-                .enumerate()
-                .filter(|&(other, _)| other != place);
-            let settled =
-                claim.granted == claim.wish && self.neighbors[index].ruling.1 == Verdict::Clear;
-            rulings[index].0 = if settled {
-                claim.wish
-            } else {
-                claim.grant(others.map(|(_, claim)| claim).chain([&own]), pad)
-            };
-            claims[place] = claim;
-            self.neighbors[index].account.claim = claim;
-        }
-
-        let threat = |(claim, &index): (&Claim, &usize)| {
-            if self.is_obeyed_by(&self.neighbors[index]) {
-                *claim
-            } else {
-                claim.unbound()
-            }
-        };
-        let threats: ArrayVec<Claim, MAX_NEIGHBORS> =
-            claims.iter().zip(&tenants).map(threat).collect();
-        for (place, &index) in tenants
-            .iter()
-            .enumerate()
-            .filter(|&(place, _)| !claims[place].hold.is_empty())
-        {
-            if rulings[index].1 == Verdict::Refused {
-                continue;
-            }
-            let others = threats[..apart]
-                .iter()
-                .enumerate()
-                .filter(|&(other, _)| other != place);
-            let neighbor = &self.neighbors[index];
-            let sound = takes_data
-                && neighbor.is_kin(&self.config)
-                && neighbor.ahead.is_none()
-                && neighbor.standing == Standing::Usable;
-            rulings[index].1 =
-                match claims[place].judge(others.map(|(_, claim)| claim).chain([&own])) {
-                    Verdict::Clear if !sound => Verdict::Wait,
-                    verdict => verdict,
-                };
-        }
-
-        for (neighbor, ruling) in self.neighbors.iter_mut().zip(rulings) {
+        let mut claims: Claims = self.neighbors.iter().map(|n| n.account.claim).collect();
+        let mut rulings = self.grant_all(&mut claims);
+        self.judge_all(&claims, &mut rulings);
+        for ((neighbor, claim), ruling) in self.neighbors.iter_mut().zip(claims).zip(rulings) {
             match (neighbor.ruling.1, ruling.1) {
                 (_, Verdict::Clear) => neighbor.cleared_until = self.now + LEASE,
                 (Verdict::Clear, Verdict::Overlap) => {
@@ -244,16 +188,100 @@ impl Mac {
                 }
                 _ => {}
             }
-            neighbor.ruling = ruling;
+            (neighbor.account.claim, neighbor.ruling) = (claim, ruling);
+        }
+    }
+
+    /// A mask, by index, of the neighbours that pass `test` and that this node keeps apart.
+    fn mask(&self, test: impl Fn(&Neighbor) -> bool) -> u64 {
+        let mask = self
+            .neighbors
+            .iter()
+            .rev()
+            .fold(0, |mask, n| mask << 1 | u64::from(test(n)));
+        if self.config.conflicts == Conflicts::Heard {
+            0
+        } else {
+            mask
+        }
+    }
+
+    /// Sets aside what is free of each wish. Those who asked first are first in the list, and get
+    /// what room there is. An interferer is kept apart from tenants, but not from its like.
+    fn grant_all(&self, claims: &mut Claims) -> Rulings {
+        let tenants = self.mask(|n| n.is_tenant(self.now));
+        let heeded = tenants | self.mask(|n| n.standing != Standing::Noise);
+        let (mut rulings, mut vacancies) = (Rulings::new(), None);
+        for (index, neighbor) in self.neighbors.iter().enumerate() {
+            let mut claim = claims[index];
+            let asks = neighbor.standing == Standing::Usable
+                && (claim.hold.is_empty() || neighbor.said.parked);
+            let left = asks.then(|| vacancies.get_or_insert_with(|| self.vacancies()));
+            if left.as_deref() == Some(&0) {
+                rulings.push((Span::EMPTY, Verdict::Refused));
+                continue;
+            } else if let Some(left) = left {
+                *left -= usize::from(!claim.wish.is_empty());
+            }
+            let rivals = if tenants >> index & 1 == 1 {
+                heeded
+            } else {
+                tenants
+            } & !(1 << index);
+            let grant = match neighbor.ruling.1 {
+                _ if neighbor.standing == Standing::Noise => Span::EMPTY,
+                Verdict::Clear if claim.granted == claim.wish => claim.wish,
+                _ => claim.grant(select(claims, rivals).chain([&self.own.claim]), self.pad()),
+            };
+            claims[index] = claim;
+            rulings.push((grant, Verdict::Wait));
+        }
+        rulings
+    }
+
+    /// Says of each tenant's slot whether it overlaps another, and whether it is clear for data.
+    fn judge_all(&mut self, claims: &Claims, rulings: &mut Rulings) {
+        let (takes_data, puzzled) = (self.review_opening(), self.is_puzzled());
+        let threat = |(claim, neighbor): (&Claim, &Neighbor)| {
+            if self.is_obeyed_by(neighbor) {
+                *claim
+            } else {
+                claim.unbound()
+            }
+        };
+        let threats: Claims = claims.iter().zip(&self.neighbors).map(threat).collect();
+        let tenants = self.mask(|n| n.is_tenant(self.now));
+        for (index, (neighbor, (_, verdict))) in self.neighbors.iter().zip(rulings).enumerate() {
+            if *verdict == Verdict::Refused || !neighbor.is_tenant(self.now) {
+                continue;
+            }
+            // A header that is lost may have been drowned by a node that has yet to be heard.
+            let doubtful =
+                puzzled || self.now - neighbor.garbled < RENEWAL * (1.0 - neighbor.grade.loss);
+            let sound = neighbor.standing == Standing::Usable
+                && neighbor.is_kin(&self.config)
+                && neighbor.ahead.is_none()
+                && !neighbor.is_drowned(self.now)
+                && (neighbor.ruling.1 == Verdict::Clear || !doubtful);
+            *verdict = match claims[index]
+                .judge(select(&threats, tenants & !(1 << index)).chain([&self.own.claim]))
+            {
+                Verdict::Clear if !(takes_data && sound) => Verdict::Wait,
+                verdict => verdict,
+            };
         }
     }
 
     /// Whether a header that the node needs is being drowned.
     pub(super) fn needs_quiet(&self) -> bool {
+        // Many faint senders together can drown a weak neighbour, and they would not pause.
         let drowned = |n: &Neighbor| {
-            n.ruling.1 == Verdict::Overlap
-                && n.standing == Standing::Usable
-                && self.now - n.slot_heard > RENEWAL
+            let overlaps = n.ruling.1 == Verdict::Overlap && self.now - n.slot_heard > RENEWAL;
+            n.is_arbiter()
+                && (overlaps
+                    || (n.is_drowned(self.now)
+                        && self.now - n.pulse_heard.max(n.account.heard) < FRESH
+                        && n.grade.level_db > LOUD_DB + 6.0))
         };
         self.strays.recur(self.now) || self.neighbors.iter().any(drowned)
     }
@@ -275,10 +303,19 @@ impl Mac {
                 .map(grant)
                 .fold(Span::EMPTY, Span::or_longer)
         };
-        deciders
+        // An interferer has no veto, but while its answers come they are heeded.
+        let interferers = self
+            .neighbors
+            .iter()
+            .filter(|n| n.standing == Standing::Interferer && !n.said.parked);
+        let advice = interferers
+            .filter_map(|n| n.lease_at(until + RENEWAL))
+            .map(|lease| lease.grant);
+        let granted = deciders
             .reduce(Span::meet)
             .unwrap_or_else(parked)
-            .meet(self.own.claim.granted)
+            .meet(self.own.claim.granted);
+        advice.fold(granted, Span::meet)
     }
 
     /// A neighbour's answer, if it holds at `until`. A node without a slot can ask less often, so it

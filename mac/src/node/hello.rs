@@ -83,8 +83,9 @@ impl Mac {
 
     /// If a hello is called for, whom it is for.
     fn hello_needed(&mut self) -> Option<Option<usize>> {
-        let heeded = (0..self.neighbors.len())
-            .filter(|&index| self.neighbors[index].standing != Standing::Noise);
+        let heeded = (0..self.neighbors.len()).filter(|&index| {
+            self.neighbors[index].standing != Standing::Noise || self.neighbors[index].is_stranger()
+        });
         let needy: ArrayVec<usize, 64> = heeded
             .filter(|&index| !self.wish.span.is_empty() && self.needs_hello(&self.neighbors[index]))
             .collect();
@@ -132,6 +133,21 @@ impl Mac {
 
     /// Plans a hello within a frame from `earliest`, if one is called for.
     pub(super) fn plan_hello(&mut self, earliest: LocalTime) -> Option<Hello> {
+        // Backing off is pointless once the windows have fallen quiet.
+        let [troubled, calm] = [true, false].map(|missed| {
+            self.neighbors
+                .iter()
+                .filter(|n| n.is_arbiter() && n.said.missed == missed)
+                .count()
+        });
+        if !self.is_seated()
+            && self.hellos.next > self.now + RENEWAL
+            && self.now - self.hellos.knocked > RENEWAL
+            && calm > troubled
+        {
+            self.hellos.next = self.now + RENEWAL * self.rng.random::<f64>();
+            self.hellos.attempts = self.hellos.attempts.min(3);
+        }
         if !matches!(
             self.state,
             State::Joining | State::FrameFull | State::Member
@@ -139,14 +155,17 @@ impl Mac {
         {
             return None;
         }
-        let target = self
-            .hello_needed()?
-            .map(|index| &self.neighbors[index])
-            .map(|n| (n.name, n.ahead.filter(|_| n.said.open), n.bit));
+        let target = self.hello_needed()?.map(|index| &self.neighbors[index]);
+        // A node that takes no data can hear a hello in anybody's window.
+        let keeper = target
+            .into_iter()
+            .chain(self.heeded())
+            .find(|n| n.said.open);
         let (from, ahead) = (
             self.sync.clock.at(earliest),
-            target.and_then(|target| target.1).unwrap_or(0.0),
+            keeper.and_then(|n| n.ahead).unwrap_or(0.0),
         );
+        let target = target.map(|n| (n.name, n.bit));
         let cold = self.is_cold();
         let places: ArrayVec<NetworkTime, 8> = if cold {
             (0..8)
@@ -169,6 +188,12 @@ impl Mac {
                 .collect()
         };
         let own = self.geometry.cycles.parts(self.own.claim.hold);
+        // In a crowd the beacons make way for a hello that they have drowned. If all who try again
+        // chose the few windows that are free anyway, they would drown each other.
+        let yielding =
+            target.is_some() && !cold && self.geometry.is_crowd(self.neighbors.len() + 1);
+        let heedless =
+            yielding && self.now < self.hellos.yield_until.max(self.hellos.knocked + RENEWAL);
         let mut best = None;
         for start in places {
             let lot: u8 = self.rng.random();
@@ -190,7 +215,8 @@ impl Mac {
                 drowned |=
                     neighbor.bit | self.rivals.get(neighbor.name).map_or(0, |rival| rival.via);
             }
-            let futile = drowned & target.map_or(u64::MAX, |target| target.2) != 0;
+            let drowned = if heedless { 0 } else { drowned };
+            let futile = drowned & target.map_or(u64::MAX, |target| target.1) != 0;
             let cost = (
                 self.heeded().filter(exposed).count(),
                 futile,
@@ -207,9 +233,7 @@ impl Mac {
                 best = Some((cost, start));
             }
         }
-        // In a crowd the beacons make way for a hello that they have drowned.
         let ((exposed, futile, ..), start) = best?;
-        let yielding = target.is_some() && self.geometry.is_crowd(self.neighbors.len() + 1);
         let worth_it = (exposed == 0 && (!futile || yielding))
             || (target.is_some() && self.rng.random_bool(RISK));
         if !worth_it {

@@ -14,12 +14,13 @@ use super::Mac;
 use super::arbitrate::Arbiter;
 use super::hello::Hellos;
 use crate::State;
-use crate::beacon::{Standing, Verdict, Wish};
+use crate::beacon::{Verdict, Wish};
 use crate::lease::{Tenancy, next_hold};
 use crate::neighbor::Neighbor;
 use crate::rivals::Rival;
 use crate::schedule::View;
 use crate::span::{GRID, Span, frames, steps};
+use crate::stray::Strays;
 use crate::timers::{FOUNDING, FRESH, LISTEN, MEMORY, PATIENCE, RENEWAL};
 
 /// The most that a newcomer asks for, in frames, so that many can be granted a slot at once.
@@ -75,12 +76,7 @@ impl Mac {
     pub(super) fn seek_slot(&mut self, elapsed: f64) {
         // A parked node has nothing to lose by asking as a newcomer does: if a member does not hear
         // or want it where it is, or may be a member and not a recording.
-        let stranger = |n: &Neighbor| {
-            !n.live
-                && n.grade.standing() == Standing::Usable
-                && !n.hold().is_empty()
-                && !n.said.parked
-        };
+        let stranger = |n: &Neighbor| n.is_stranger() && !n.said.parked;
         let unaware = |n: &Neighbor| {
             n.has_a_say() && n.said.open && n.account.lease.is_none() && n.misses_us()
         };
@@ -130,6 +126,10 @@ impl Mac {
                 .all(|n| !n.is_arbiter() || self.lease_from(n, self.now).is_some())
         };
         if self.is_seated() {
+            if self.state != State::Member && !self.is_parked() {
+                // From its slot it can ask for quiet in every frame, which deserves another try.
+                (self.strays, self.hellos.planned) = (Strays::default(), None);
+            }
             self.sync.start();
             self.enter(State::Member);
         } else if refused || (self.state == State::Joining && waited > 2.0 * MEMORY && answered()) {

@@ -5,7 +5,7 @@ use crate::beacon::{Beacon, Entry, Hearing, Kind, Standing, Verdict};
 use crate::grade::LOUD_DB;
 use crate::secure::Stamp;
 use crate::span::{Span, steps};
-use crate::timers::{FRESH, MEMORY, RENEWAL};
+use crate::timers::{FRESH, MEMORY, PATIENCE, RENEWAL};
 use crate::{Arrival, Edge, Event, LocalTime, State, VERSION};
 
 impl Mac {
@@ -31,7 +31,7 @@ impl Mac {
                 return;
             }
         }
-        self.handle_pulse(heard, Edge::Start);
+        self.hear_pulse(heard, Edge::Start, false);
     }
 
     /// Takes in a START pulse whose header is in a version of the air format that cannot be read.
@@ -43,6 +43,11 @@ impl Mac {
     /// Takes in an END pulse, or a START pulse whose header was lost or was not authentic.
     pub fn handle_pulse(&mut self, heard: Arrival, edge: Edge) {
         self.advance(heard.time);
+        self.hear_pulse(heard, edge, true);
+    }
+
+    /// Takes in a pulse, which `may_be_known` unless its header has shown that it is no neighbour's.
+    fn hear_pulse(&mut self, heard: Arrival, edge: Edge, may_be_known: bool) {
         let time = self.sync.clock.at(heard.time);
         let position = time.to_bits() as u32;
         let window = self
@@ -53,9 +58,13 @@ impl Mac {
         let sender = self
             .neighbors
             .iter()
-            .position(|n| n.accounts_for(edge, position, &self.geometry));
+            .position(|n| may_be_known && n.accounts_for(edge, position, &self.geometry));
         if let Some(index) = sender {
-            self.neighbors[index].pulse_heard = self.now;
+            let sender = &mut self.neighbors[index];
+            sender.pulse_heard = self.now;
+            if edge == Edge::Start {
+                sender.garbled = self.now;
+            }
         }
         let loud = heard.level_db >= LOUD_DB;
         if loud
@@ -68,12 +77,19 @@ impl Mac {
             _ if sender.is_some() => {}
             _ if !loud => self.hellos.murmur = self.now,
             Some(start) if self.heeded().any(|n| self.geometry.is_hit(n.turn, start)) => {
-                self.hellos.yield_until = self.now + MEMORY
+                self.hellos.yield_until =
+                    (self.hellos.yield_until.max(self.now) + PATIENCE).min(self.now + MEMORY)
             }
             Some(_) => {}
-            None => self
-                .strays
-                .hear(edge, position, steps(self.geometry.slack / 2.0), self.now),
+            None => {
+                let warm = self.heeded().any(|n| n.said.open);
+                self.strays.hear(
+                    (edge, position),
+                    steps(self.geometry.slack / 2.0),
+                    warm,
+                    self.now,
+                );
+            }
         }
     }
 
@@ -138,8 +154,8 @@ impl Mac {
             .grade
             .hear(heard, missed, self.remote || beacon.remote);
         if neighbor.hold().is_empty() && !beacon.hold.is_empty() {
-            // Whoever knocked is in. Anyone else will knock again.
-            self.hellos.yield_until = 0.0;
+            // One of those who knocked is in.
+            self.hellos.yield_until -= PATIENCE;
         }
         let ours = beacon.entries.iter().find(|entry| entry.name == self.name);
         let shift = self.hear_clock(index, heard, beacon, ours);
@@ -232,11 +248,12 @@ impl Mac {
                     .clock
                     .update_range(sample, echo, heard, self.config.sample_rate);
             }
-        } else if beacon.kind == Kind::Slot
-            && neighbor.greeted.take_if(|time| *time < composed).is_some()
-        {
-            let named = ours.is_some_and(|entry| entry.answer.boot == Some(self.own.boot));
-            if !beacon.missed && !named {
+        } else if beacon.kind == Kind::Slot {
+            // One that has named this boot, or had no room to, may yet come to its answer.
+            let excused =
+                beacon.missed || ours.is_some_and(|entry| entry.answer.boot == Some(self.own.boot));
+            let due = composed - if excused { FRESH } else { 0.0 };
+            if neighbor.greeted.take_if(|time| *time < due).is_some() && !excused {
                 neighbor.grade.note_ignored_hello();
             }
         }

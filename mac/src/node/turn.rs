@@ -273,8 +273,9 @@ impl Mac {
     }
 
     /// The air of `slot` to use. A beacon that may be drowning another or be drowned is delayed at
-    /// random, which costs nothing as long as no data would follow it.
-    fn dither(&mut self, slot: Range<i64>) -> Range<i64> {
+    /// random, which costs nothing as long as no data would follow it. A slot that is too short
+    /// for that is left empty now and then.
+    fn dither(&mut self, slot: Range<i64>) -> Option<Range<i64>> {
         let shortest = (self.geometry.min_turn * self.config.frame) as i64;
         let parked = self.is_parked() && self.given_slot().is_none();
         let unheard = || {
@@ -288,21 +289,25 @@ impl Mac {
         // Half of a short slot is left for the table.
         let most =
             ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 }).min(4 * shortest);
-        if most <= 0 || !(parked || drowned) {
-            return slot;
+        let chance = if self.arbiter.hush { 0.125 } else { 0.375 };
+        if most < shortest
+            && self.now < self.plan.hushed_until
+            && !self.plan.leaving
+            && self.rng.random_bool(chance)
+        {
+            return None;
+        } else if most <= 0 || !(parked || drowned) {
+            return Some(slot);
         }
         let start = slot.start + self.rng.random_range(0..most);
-        start..if self.heeded().next().is_none() && parked {
-            start + shortest
-        } else {
-            slot.end
-        }
+        let alone = parked && self.heeded().next().is_none();
+        Some(start..if alone { start + shortest } else { slot.end })
     }
 
     fn slot_turn(&mut self, slot: Range<i64>) -> Option<Turn> {
         self.plan.gate_open = self.is_gate_open() && !self.plan.leaving;
         self.plan.parts.clear();
-        let air = self.dither(slot);
+        let air = self.dither(slot)?;
         let pulse = i64::from(self.config.airtime.pulse);
         let end_pulse = air.end - pulse;
         let leaving = self.plan.leaving;

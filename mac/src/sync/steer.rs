@@ -14,6 +14,8 @@ const RATE_GAIN: f64 = 0.4;
 /// wide network, by ten nanoseconds in 300 nodes at this strength.
 const LEAK: f64 = 1e-6;
 const MAX_LEAK: f64 = 2e-11;
+/// A link whose range rate has this variance, that of 3 m/s, steers the rate half as much.
+const DRIFT_DOUBT: f64 = 1e-16;
 /// Clocks this close, in seconds, are locked.
 const LOCK_WINDOW: f64 = 250e-9;
 
@@ -172,15 +174,22 @@ impl Sync {
             {
                 continue;
             }
-            if offset.abs() <= window {
-                peer.apart = 0;
+            // A lone clock that jumped has found its way back by now. What is still a little apart
+            // is a group that was out of range, and is drawn in without a step.
+            let near = tracked.is_some()
+                && peer.apart > CLOCK_SPLIT / 2
+                && offset.abs() < config.timing_slack / 4.0;
+            if offset.abs() <= window || near {
+                peer.apart *= u32::from(offset.abs() > window);
                 agreeing += 1;
                 if let Some(theirs) =
                     tracked.filter(|_| !peer.reading.following && peer.track.count >= 4)
                 {
                     weight += 1.0 / variance;
-                    phase += offset / variance;
-                    rate += (theirs - self.clock.rate) / variance;
+                    phase += offset.clamp(-window, window) / variance;
+                    // Doppler shift that is not yet known well would pass for drift.
+                    let trust = DRIFT_DOUBT / (DRIFT_DOUBT + peer.range.drift_variance());
+                    rate += trust * (theirs - self.clock.rate) / variance;
                     square += offset * offset / variance + 1.0;
                 }
             } else if !peer.reading.following {

@@ -6,32 +6,37 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{play, seeds};
-use crate::Outcome;
+use crate::Scenario;
 
 /// A random disc with 10% of headers lost, in which nodes join, leave, die and change their demand.
-/// With `bridging`, a newcomer may come between two nodes that were free to share air.
-fn churn(seed: u64, schedule: &str, bridging: bool) -> String {
+/// Any node may be a newcomer, and every other network has a key.
+fn churn(seed: u64, schedule: &str) -> String {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let nodes = rng.random_range(8..=24);
     let demands: Vec<u16> = (0..nodes).map(|_| rng.random_range(4..=40)).collect();
     let neighbors = rng.random_range(4..=7);
+    let key = ["", "k"][seed as usize % 2];
     let mut text = format!(
-        "frames = 200\nschedule = {{ {schedule} }}\n{}link-defaults = {{ beacon-loss = 0.1 }}\n\
+        "frames = 200\nschedule = {{ {schedule} }}\nnode-defaults = {{ clock-ppm-spread = 20, key = {key:?} }}\n\
+         link-defaults = {{ beacon-loss = 0.1 }}\n\
          topology = {{ kind = \"disc\", nodes = {nodes}, neighbors = {neighbors}, demands = {demands:?} }}\n",
-        super::CLOCKS,
     );
-    let (_, settled) = play(&text.replacen("frames = 200", "frames = 60", 1), seed);
-    let mut links: Vec<(u16, Vec<u16>)> = settled
-        .nodes
-        .iter()
-        .map(|node| (node.id, node.neighbors.iter().map(|n| n.id).collect()))
+    let disc = Scenario::from_toml(&format!("seed = {seed}\n{text}")).unwrap();
+    let near = |node: usize| {
+        disc.paths_from(node)
+            .iter()
+            .map(|path| disc.nodes[path.to].id)
+            .collect()
+    };
+    let mut links: Vec<(u16, Vec<u16>)> = (0..nodes)
+        .map(|node| (disc.nodes[node].id, near(node)))
         .collect();
     // Two networks that meet cannot foresee it, so no node that holds the rest together is late.
     let mut late = Vec::new();
     for _ in 0..100 {
         let index = rng.random_range(0..links.len());
         let node = links.swap_remove(index);
-        if late.len() < 3 && is_connected(&links) && (bridging || !bridges(&node.1, &links)) {
+        if late.len() < 3 && is_connected(&links) {
             late.push(node.0)
         } else {
             links.push(node)
@@ -57,21 +62,6 @@ fn churn(seed: u64, schedule: &str, bridging: bool) -> String {
     text
 }
 
-/// Whether two of these nodes are in `links` but more than two hops apart there.
-fn bridges(nodes: &[u16], links: &[(u16, Vec<u16>)]) -> bool {
-    let present = || {
-        nodes
-            .iter()
-            .filter(|&&node| links.iter().any(|(id, _)| *id == node))
-    };
-    let joined = |a: &u16, b: &u16| {
-        links
-            .iter()
-            .any(|(id, near)| (id == a || near.contains(a)) && (id == b || near.contains(b)))
-    };
-    present().any(|a| present().any(|b| !joined(a, b)))
-}
-
 fn is_connected(links: &[(u16, Vec<u16>)]) -> bool {
     let mut reached = vec![links[0].0];
     while let Some((id, _)) = links
@@ -84,63 +74,48 @@ fn is_connected(links: &[(u16, Vec<u16>)]) -> bool {
 }
 
 /// Runs random networks, and checks that they carry data, since silence would be safe too.
-fn networks(schedule: &str, bridging: bool, count: u64) -> Vec<Outcome> {
-    let runs = seeds(count, |seed| play(&churn(seed, schedule, bridging), seed).1);
-    let members = || {
-        runs.iter()
-            .flat_map(|run| &run.nodes)
-            .filter(|node| !["off", "left"].contains(&node.state))
-    };
-    assert!(100 * members().filter(|node| node.goodput_bps > 0.0).count() > 95 * members().count());
-    assert!(runs.iter().all(|run| run.sync.backward_steps == 0));
-    runs
-}
-
-/// No newcomer comes between hidden nodes.
 fn never_collides(schedule: &str, count: u64) {
-    let runs = networks(schedule, false, count);
-    let collided: Vec<_> = runs
-        .iter()
-        .filter_map(|run| Some((run.seed, run.collisions.first()?)))
-        .collect();
+    let runs = seeds(count, |seed| {
+        let run = play(&churn(seed, schedule), seed).1;
+        let members = || {
+            run.nodes
+                .iter()
+                .filter(|node| !["off", "left"].contains(&node.state))
+        };
+        assert_eq!(run.sync.backward_steps, 0);
+        (
+            run.collisions.first().map(|first| (seed, *first)),
+            members().filter(|node| node.goodput_bps > 0.0).count(),
+            members().count(),
+        )
+    });
+    let collided: Vec<_> = runs.iter().filter_map(|run| run.0).collect();
     println!(
         "{schedule}: {} of {} networks had a collision",
         collided.len(),
         runs.len()
     );
-    assert!(collided.is_empty(), "{collided:?}");
-}
-
-/// Newcomers come anywhere. The protocol aims at no collision; this is what it achieves.
-fn seldom_collides(count: u64) {
-    let runs = networks("", true, count);
-    let lasted: Vec<_> = runs
+    if let Some((seed, _)) = collided.first() {
+        panic!(
+            "{collided:?}; the first, for `lampyr sim --events`:\nseed = {seed}\n{}",
+            churn(*seed, schedule)
+        );
+    }
+    let (carrying, members) = runs
         .iter()
-        .filter_map(|run| Some(run.last_collision_frame? + 1 - run.collisions[0].frame))
-        .collect();
-    println!(
-        "newcomers anywhere: {} of {} networks had collisions, lasting {lasted:?} frames",
-        lasted.len(),
-        runs.len()
-    );
-    assert!(lasted.len() <= runs.len().div_ceil(250));
-    assert!(lasted.iter().all(|&frames| frames <= 8));
-}
-
-#[test]
-fn with_newcomers_anywhere_collisions_are_rare_and_brief() {
-    seldom_collides(50);
-}
-
-#[test]
-#[ignore = "takes half a minute"]
-fn with_newcomers_anywhere_at_most_2_networks_in_500_collide() {
-    seldom_collides(500);
+        .fold((0, 0), |sum, run| (sum.0 + run.1, sum.1 + run.2));
+    assert!(100 * carrying > 95 * members);
 }
 
 #[test]
 fn under_the_fast_law() {
-    never_collides("law = \"fast\"", 50);
+    never_collides("law = \"fast\"", 100);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn nor_in_a_thousand_networks() {
+    never_collides("law = \"fast\"", 1000);
 }
 
 #[test]
