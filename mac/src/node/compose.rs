@@ -120,7 +120,7 @@ impl Mac {
             }
             None => [shortest.min(limit), limit],
         };
-        let top = if self.plan.turns.is_multiple_of(PLAIN_EVERY) {
+        let top = if self.plan.turns.is_multiple_of(PLAIN_EVERY) && !self.plan.skipped {
             0
         } else {
             fastest

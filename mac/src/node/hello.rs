@@ -131,6 +131,16 @@ impl Mac {
         })
     }
 
+    /// Plans a hello for nobody in particular, as soon as the radio can send one.
+    pub(super) fn greet_now(&mut self) {
+        let start = self.born.plus((self.now + self.lead()) * self.config.frame);
+        self.hellos.planned = Some(Hello {
+            start: start.sample() + 2,
+            target: None,
+            window: None,
+        });
+    }
+
     /// Plans a hello within a frame from `earliest`, if one is called for.
     pub(super) fn plan_hello(&mut self, earliest: LocalTime) -> Option<Hello> {
         // Backing off is pointless once the windows have fallen quiet.
@@ -190,8 +200,10 @@ impl Mac {
         let own = self.geometry.cycles.parts(self.own.claim.hold);
         // In a crowd the beacons make way for a hello that they have drowned. If all who try again
         // chose the few windows that are free anyway, they would drown each other.
-        let yielding =
-            target.is_some() && !cold && self.geometry.is_crowd(self.neighbors.len() + 1);
+        let yielding = target.is_some()
+            && !cold
+            && !self.is_seated()
+            && self.geometry.is_crowd(self.neighbors.len() + 1);
         let heedless =
             yielding && self.now < self.hellos.yield_until.max(self.hellos.knocked + RENEWAL);
         let mut best = None;

@@ -167,21 +167,11 @@ impl Mac {
         let moves = hold.is_empty()
             || (self.neighbors.is_empty() && unknown && self.rng.random_bool(0.125));
         let len = steps((self.geometry.min_slot + 2.0 * self.geometry.min_turn).min(0.25));
-        let next = self
-            .sync
-            .clock
-            .at(self.born.plus(self.now * self.config.frame))
-            .phase()
-            + self.lead();
         let place = match (self.given_slot(), gap) {
             (Some(given), _) => given,
             (_, Some(end)) if moves => Span {
                 start: steps(frames(end) + self.geometry.pulse + self.geometry.guard),
                 len: steps(self.geometry.min_slot),
-            },
-            _ if alone && hold.is_empty() => Span {
-                start: steps(next),
-                len,
             },
             _ if alone && moves => Span {
                 start: steps(self.rng.random()),
@@ -189,6 +179,11 @@ impl Mac {
             },
             _ => self.free_place(hold.head(len)).unwrap_or(hold.head(len)),
         };
+        // It says so at once, to be the first. If the slot began then too, those of two nodes that
+        // were both the first would overlap.
+        if alone && hold.is_empty() && self.given_slot().is_none() {
+            self.greet_now();
+        }
         self.hold(place);
         self.wish = Wish {
             span: place,
@@ -340,11 +335,12 @@ impl Mac {
         // If that fails too, one has to go, and that costs least for the one with fewer neighbours.
         let stuck =
             overlaps && self.joining.stalled > RENEWAL && hold == before && !self.plan.gate_open;
-        if stuck
-            && self
-                .rng
-                .random_bool(2.0 / (3 + self.neighbors.len()) as f64)
-        {
+        let at_stake = if self.arbiter.open {
+            self.neighbors.len()
+        } else {
+            1
+        };
+        if stuck && self.rng.random_bool(2.0 / (3 + at_stake) as f64) {
             hold = Span::EMPTY;
             self.give_up_slot();
         }

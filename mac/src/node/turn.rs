@@ -12,7 +12,7 @@ use crate::grade::LOUD_DB;
 use crate::neighbor::Neighbor;
 use crate::rivals::OWN_BIT;
 use crate::span::frames;
-use crate::timers::{FRESH, LEASE};
+use crate::timers::{FRESH, LEASE, PATIENCE};
 use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
 /// How often in a frame a node without a slot looks whether it can get on.
@@ -52,6 +52,8 @@ pub(super) struct Plan {
     /// The end of what was handed out last.
     pub(super) busy_until: i64,
     pub(super) turns: u32,
+    /// The last turn was left to others. Leases allow for that once, but not twice running.
+    pub(super) skipped: bool,
     /// Until when the node keeps quiet, so that it or a neighbour can read a header.
     pub(super) hushed_until: f64,
     pub(super) gate_open: bool,
@@ -72,6 +74,7 @@ impl Plan {
             parts: VecDeque::new(),
             busy_until: now.sample(),
             turns: rng.random(),
+            skipped: false,
             hushed_until: 0.0,
             gate_open: false,
             served: 0.0,
@@ -173,6 +176,7 @@ impl Mac {
                 .max(now.plus(1.0));
             let end = self.sync.clock.local(slot.plus(frames(span.len)));
             turn = self.slot_turn(start.plus(0.5).sample()..end.plus(0.5).sample());
+            self.plan.skipped = turn.is_none();
             let sooner = frames(span.start.wrapping_sub(self.wish.span.start));
             if sooner > 0.0
                 && sooner < (1.0 - frames(span.len)) / 2.0
@@ -289,10 +293,16 @@ impl Mac {
         // Half of a short slot is left for the table.
         let most =
             ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 }).min(4 * shortest);
-        let chance = if self.arbiter.hush { 0.125 } else { 0.375 };
-        if most < shortest
+        let chance = if self.arbiter.hush && !unheard() {
+            0.125
+        } else {
+            0.375
+        };
+        // A missed beacon would cost newcomers their freedom to speak anywhere while no data flows.
+        if most < 2 * shortest
+            && (self.arbiter.open || unheard())
             && self.now < self.plan.hushed_until
-            && !self.plan.leaving
+            && self.may_skip()
             && self.rng.random_bool(chance)
         {
             return None;
@@ -354,13 +364,17 @@ impl Mac {
         Some(turn)
     }
 
+    fn may_skip(&self) -> bool {
+        !self.plan.skipped && !self.plan.leaving
+    }
+
     /// Where the header of a turn in `air` must end, or `None` if the turn is left to a newcomer.
     fn header_limit(&self, air: &Range<i64>) -> Option<i64> {
         let pulse = i64::from(self.config.airtime.pulse);
         let shortest = (self.geometry.min_turn * self.config.frame) as i64 - pulse;
-        let yields = self.now < self.hellos.yield_until
+        let yields = self.now < self.hellos.yield_until.min(self.hellos.knocked + PATIENCE)
             && self.geometry.is_crowd(self.neighbors.len() + 1)
-            && !self.plan.leaving;
+            && self.may_skip();
         let mut limit = air.end - pulse;
         for window in self.windows_in(air, 0.0) {
             let on_beacon = window.start < air.start + shortest;
