@@ -42,14 +42,26 @@ impl OtherClocks {
             heard: now,
         };
         // A recording may show a live clock's name at an earlier time, and must not displace it.
-        match self
-            .0
-            .iter_mut()
-            .find(|known| known.timebase == timebase && (known.ahead - ahead).abs() < 0.01)
-        {
-            Some(known) => *known = clock,
-            None => drop(self.0.try_push(clock)),
+        let same = |known: &Clock| known.timebase == timebase && (known.ahead - ahead).abs() < 0.01;
+        let place = self.0.iter().position(same);
+        match place.or_else(|| self.0.is_full().then(|| self.least_needed())) {
+            Some(index) => self.0[index] = clock,
+            None => self.0.push(clock),
         }
+    }
+
+    /// Only recordings show one clock at many times, so those give way first, and then the oldest.
+    fn least_needed(&self) -> usize {
+        let rank = |index: &usize| {
+            let clock = self.0[*index];
+            let times = self
+                .0
+                .iter()
+                .filter(|other| other.timebase == clock.timebase)
+                .count();
+            (times, -(clock.heard * 1e3) as i64)
+        };
+        (0..self.0.len()).max_by_key(rank).unwrap_or(0)
     }
 
     /// Witnesses up to `most` of them in a beacon, taking them in turns.
@@ -77,5 +89,22 @@ impl OtherClocks {
     /// Follows a step of the node's own clock.
     pub(crate) fn shift(&mut self, frames: f64) {
         self.0.iter_mut().for_each(|clock| clock.ahead -= frames);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_recording_played_over_and_over_leaves_room_for_a_live_clock() {
+        let mut clocks = OtherClocks::default();
+        for copy in 0..100 {
+            clocks.hear(1, -f64::from(copy), 0.0);
+            if copy == 50 {
+                clocks.hear(2, 0.5, 0.0);
+            }
+        }
+        assert!(clocks.0.iter().any(|clock| clock.timebase == 2));
     }
 }

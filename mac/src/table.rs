@@ -190,7 +190,12 @@ impl Table {
             let mut entry = listed.unwrap_or(self.entries[usize::from(index)]);
             match part {
                 Part::Answer => {}
-                Part::Wish => entry.wish = rivals.get(neighbor.name).map(|rival| rival.wish),
+                Part::Wish => {
+                    entry.wish = rivals
+                        .get(neighbor.name)
+                        .map(|rival| rival.wish)
+                        .filter(|wish| wish.demand > 0);
+                }
                 Part::Echo => entry.echo = echo(neighbor),
             }
             let longer = len + entry.encoded_len(network)

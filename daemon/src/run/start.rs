@@ -91,7 +91,7 @@ pub(super) fn keyring(config: &NodeConfig) -> Result<Option<Keyring>, FileError>
         .map_err(|error| (config.document).error("security.key-file", format!("{error:#}")))
 }
 
-/// With a key, the seed feeds the challenges that expose a replay, so nobody may know it.
+/// With a key, the seed names the clock by which a replay is exposed, so it must never repeat.
 fn choose_seed(config: &NodeConfig, wanted: Option<u64>) -> anyhow::Result<u64> {
     match wanted.filter(|_| config.own.security.is_none()) {
         Some(seed) => Ok(seed),

@@ -134,10 +134,14 @@ impl Range {
     }
 
     /// The change of the delay in one sample. Links that come up are mostly those of nodes that
-    /// approach, so taking young ones for still would bias the network's rate.
+    /// approach, so taking young ones for still would bias the network's rate. Their drift counts as
+    /// far as it stands out of its noise.
     pub(super) fn drift(&self) -> f64 {
-        if self.moving || self.is_unsure() {
+        if self.moving {
             self.drift
+        } else if self.is_unsure() && self.count > 1 {
+            let square = self.drift * self.drift;
+            self.drift * square / (square + 8.0 * self.covariance[2]).max(f64::MIN_POSITIVE)
         } else {
             0.0
         }

@@ -112,7 +112,7 @@ impl Mac {
         }
         let refused = asks
             && !self.is_seated()
-            && (self.vacancies() == 0 || self.is_judged(Verdict::Refused));
+            && (self.vacancies() <= self.askers_ahead() || self.is_judged(Verdict::Refused));
         if refused {
             self.wish.span = Span::EMPTY;
         } else if asks {
@@ -137,6 +137,23 @@ impl Mac {
         } else if self.state != State::FrameFull {
             self.enter(State::Joining);
         }
+    }
+
+    /// The newcomers that go first when there is not room for all, who would drown each other's hellos.
+    fn askers_ahead(&self) -> usize {
+        let seated = |name| {
+            self.neighbors
+                .iter()
+                .any(|n| n.name == name && !n.hold().is_empty())
+        };
+        let asks = |rival: &&Rival| {
+            rival.wish.is_pinned() && !rival.wish.span.is_empty() && !seated(rival.name)
+        };
+        self.rivals
+            .conflicting()
+            .filter(asks)
+            .filter(|rival| rival.name < self.name)
+            .count()
     }
 
     fn hold(&mut self, span: Span) {

@@ -112,7 +112,8 @@ impl Mac {
         if speaks && beacon.version() != VERSION {
             Some(Event::OtherVersion(beacon.version()))
         } else if beacon.settings[0] == self.digests[0]
-            && (!speaks || beacon.settings[1] == self.digests[1])
+            && (!speaks
+                || (beacon.settings[1], beacon.cycles) == (self.digests[1], self.geometry.cycles))
         {
             None
         } else if beacon.network() == self.config.network {

@@ -293,14 +293,10 @@ impl Mac {
         // Half of a short slot is left for the table.
         let most =
             ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 }).min(4 * shortest);
-        let chance = if self.arbiter.hush && !unheard() {
-            0.125
-        } else {
-            0.375
-        };
-        // A missed beacon would cost newcomers their freedom to speak anywhere while no data flows.
+        // While no data flows, a missed beacon costs newcomers their freedom to speak anywhere.
+        let unlikely = (self.arbiter.hush || !self.arbiter.open) && !unheard();
+        let chance = if unlikely { 0.125 } else { 0.375 };
         if most < 2 * shortest
-            && (self.arbiter.open || unheard())
             && self.now < self.plan.hushed_until
             && self.may_skip()
             && self.rng.random_bool(chance)

@@ -16,6 +16,8 @@ const LEAK: f64 = 1e-6;
 const MAX_LEAK: f64 = 2e-11;
 /// A link whose range rate has this variance, that of 3 m/s, steers the rate half as much.
 const DRIFT_DOUBT: f64 = 1e-16;
+/// Groups that were once locked keep their rates closer than this while they are out of range.
+const SAME_RATE: f64 = 1e-6;
 /// Clocks this close, in seconds, are locked.
 const LOCK_WINDOW: f64 = 250e-9;
 
@@ -112,10 +114,12 @@ impl Sync {
     fn follow(&mut self, now: LocalTime, neighbors: &[Neighbor], config: &Config) -> Option<Jump> {
         let (name, age) = self.parent.take()?;
         let first = neighbors.iter().find(|n| n.name == name)?;
-        // The first node heard may be on a link that is too weak or too busy to be ranged soon.
+        // The first node heard may be on a link that is too weak or too busy to be ranged soon. If it
+        // follows too, the two may be following each other.
         let better = |n: &&Neighbor| {
             let reading = &n.clock.reading;
             (first.standing != Standing::Usable
+                || first.clock.reading.following
                 || (first.clock.range.count < 2 && n.clock.range.count >= 2))
                 && n.is_arbiter()
                 && n.is_kin(config)
@@ -176,9 +180,9 @@ impl Sync {
             }
             // A lone clock that jumped has found its way back by now. What is still a little apart
             // is a group that was out of range, and is drawn in without a step.
-            let near = tracked.is_some()
+            let near = tracked.is_some_and(|rate| (rate - self.clock.rate).abs() < SAME_RATE)
                 && peer.apart > CLOCK_SPLIT / 2
-                && offset.abs() < config.timing_slack / 4.0;
+                && offset.abs() < (8.0 * window).min(config.timing_slack / 4.0);
             if offset.abs() <= window || near {
                 peer.apart *= u32::from(offset.abs() > window);
                 agreeing += 1;

@@ -121,7 +121,7 @@ impl Engine {
         Ok((Beacon::decode(plain).map_err(Refusal::Malformed)?, stamp))
     }
 
-    /// A node that only listens cannot challenge anyone, so it takes each session as it comes.
+    /// Nobody can witness the clock of a node that only listens, so it takes each session as it comes.
     fn overhear(&mut self, sender: NodeId, stamp: Stamp) {
         if self.overheard.len() == MAX_OVERHEARD && !self.overheard.contains_key(&sender) {
             self.overheard.pop_first();
