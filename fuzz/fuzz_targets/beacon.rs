@@ -8,9 +8,10 @@ use lampyr_mac::{Airtime, Arrival, Beacon, Config, Edge, LocalTime, Mac, Schedul
 
 const FRAME: i64 = 200_000;
 
-fn node(id: u16, paper: bool) -> Mac {
+fn node(id: u16, settings: u8) -> Mac {
     let mut config = Config::new(id, 2e6, Airtime::new(512, 400, 24.0));
-    if paper {
+    config.cycles = if settings & 0x40 == 0 { 1 } else { 5 };
+    if settings & 0x80 != 0 {
         (config.sync, config.schedule) = (SyncLaw::Paper, ScheduleLaw::Paper);
     }
     Mac::new(config, LocalTime::default(), id.into()).unwrap()
@@ -31,8 +32,8 @@ fn hear(node: &mut Mac, sample: i64, bytes: &[u8]) {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let paper = input.first().is_some_and(|byte| byte & 0x80 != 0);
-    let mut nodes = [node(1, paper), node(2, paper)];
+    let settings = input.first().copied().unwrap_or(0);
+    let mut nodes = [node(1, settings), node(2, settings)];
     let mut now = 0;
     let mut air = Vec::new();
     let mut input = input;
@@ -48,6 +49,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
                 for _ in 0..1 + 5 * (action >> 3 & 15) {
                     now += FRAME / 20;
                     for (index, node) in nodes.iter_mut().enumerate() {
+                        while let Some(part) = node.poll_part(LocalTime::from_sample(now)) {
+                            assert!(part.data.iter().all(|span| span.start > now));
+                        }
                         while let Some(turn) = node.poll_turn(LocalTime::from_sample(now)) {
                             assert!(turn.data.iter().all(|span| turn.start < span.start));
                             air.push((index, turn));

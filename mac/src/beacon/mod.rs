@@ -4,7 +4,7 @@ mod bytes;
 mod entry;
 mod name;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod version1;
 mod wire;
 

@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::*;
 
 /// Written out from the tables of the manual's air format page.
-const VERSION_1: [u8; 55] = [
+pub(crate) const VERSION_1: [u8; 55] = [
     1, 0x58, 0x00, 7, 0, 3, 0, 0xcd, 0xab, 9, 0x55, 1, // version to degree
     0, 0, 0, 0x40, 5, 0, 0, 0, 0x34, 0x12, 0xff, 0xff, 0xff, 0xff, 2, 1, 0, // the clock
     0, 0, 4, 0, 0x20, 0, 0, 4, 0, 0x40, 20, 0, 0, 0, // hold and wish

@@ -129,6 +129,11 @@ impl Mac {
         self.arbiter.hush || self.strays.hint_at_a_slot(self.now) || self.neighbors.iter().any(new)
     }
 
+    /// The longest that data waits for those who are still joining. They are seated at about one a frame.
+    pub(super) fn founding_time(&self) -> f64 {
+        MEMORY.max(FRESH * self.neighbors.len() as f64)
+    }
+
     /// Whether the node takes data. It gives notice once all that it hears obey it, and puts that
     /// off while others are joining, since they can speak anywhere as long as no data flows.
     fn review_opening(&mut self) -> bool {
@@ -161,7 +166,7 @@ impl Mac {
             let joining =
                 (asking || busy || self.now - self.hellos.knocked < FRESH) && open <= closed;
             let in_order = obeyed && !self.is_puzzled() && !joining;
-            self.arbiter.open = in_order || self.now - self.arbiter.alone > MEMORY;
+            self.arbiter.open = in_order || self.now - self.arbiter.alone > self.founding_time();
         }
         if !self.arbiter.open {
             self.arbiter.closed = self.now;

@@ -259,8 +259,9 @@ impl Mac {
             && self.neighbors.iter().all(|n| {
                 !n.is_arbiter() || n.said.open || n.said.parked || !n.is_kin(&self.config)
             });
-        self.joining.modest &=
-            !calm && !(self.is_seated() && self.now - self.arbiter.alone > 2.0 * MEMORY);
+        let overdue =
+            self.is_seated() && self.now - self.arbiter.alone > self.founding_time() + MEMORY;
+        self.joining.modest &= !(calm || overdue);
         if self.joining.modest {
             let given = self
                 .given_slot()
@@ -313,10 +314,8 @@ impl Mac {
         // Of two that cannot shrink apart, each may drown the beacons that ask for other air. Like
         // a newcomer it then keeps to one wish, for which the others make way.
         let overlaps = self.is_judged(Verdict::Overlap);
-        if !before.is_empty()
-            && !(overlaps && self.joining.stalled > FRESH)
-            && !(overlaps && self.wish.is_pinned() && !self.is_parked())
-        {
+        let pinned = self.joining.stalled > FRESH || (self.wish.is_pinned() && !self.is_parked());
+        if !(before.is_empty() || (overlaps && pinned)) {
             self.wish.hint &= !Wish::PINNED;
             self.wish = self.plan_wish();
         } else if self.must_wish_anew() {

@@ -46,9 +46,20 @@ pub(super) struct Network {
 impl Network {
     /// Powers on a node. `run` stands for the randomness of this start.
     pub(super) fn start(&mut self, id: NodeId, key: Option<u8>, run: u64) {
+        self.start_with(id, key, run, |_| {});
+    }
+
+    pub(super) fn start_with(
+        &mut self,
+        id: NodeId,
+        key: Option<u8>,
+        run: u64,
+        set: impl Fn(&mut Config),
+    ) {
         let run = run << 16 | u64::from(id);
         let mut config = Config::new(id, 2e6, Airtime::new(512, 1030, 24.0));
         config.keyed = key.is_some();
+        set(&mut config);
         self.nodes.push(Node {
             id,
             link: Link::new(LinkConfig::new(&config, vec![Rate::new(1.0, 0.0)]), run),

@@ -3,3 +3,4 @@
 mod air;
 mod attacks;
 mod stalls;
+mod strangers;

@@ -6,8 +6,10 @@
 mod clocks;
 mod fairness;
 mod faults;
+mod motion;
 mod safety;
 mod settling;
+mod terrain;
 
 use rayon::prelude::*;
 

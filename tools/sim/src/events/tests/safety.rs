@@ -168,3 +168,9 @@ fn a_day_of_churn_loses_no_lock_and_no_data() {
     assert!(errors[errors.len() * 99 / 100] < 10.0);
     assert!(outcome.nodes.iter().all(|node| node.state == "member"));
 }
+
+#[test]
+fn slots_in_parts_never_collide_under_either_law() {
+    never_collides("cycles = 4", 10);
+    never_collides("cycles = 4, law = \"paper\"", 10);
+}

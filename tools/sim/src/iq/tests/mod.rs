@@ -1,6 +1,7 @@
 //! Whole networks on IQ samples. With `--nocapture` the tests print the figures in the manual.
 
 mod clocks;
+mod cycles;
 mod faults;
 mod schedule;
 
