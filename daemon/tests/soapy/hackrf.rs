@@ -172,3 +172,28 @@ fn probe_finds_the_real_drivers_buffers_filter_and_lack_of_permission() {
     );
     assert!(fail(&mut probe("permission=false")).contains("udev rules"));
 }
+
+#[test]
+#[ignore = "the real driver, at full size"]
+fn the_real_driver_keeps_its_amplifier_on_and_survives_being_unplugged() {
+    let first = Node {
+        // The amplifier adds 11 dB, and the firmware turns it off at every stop.
+        radio: "tx.gains = { VGA = 19, AMP = 14 }",
+        ..node(
+            REAL_HACKRF,
+            &format!(",faults=unplug@{}", 20.0 * HACKRF.frame),
+        )
+    };
+    let nodes = [first, node(REAL_HACKRF, "")].map(|node| Node { idle: true, ..node });
+    let mut rig = Rig::start(HACKRF, &nodes);
+    rig.run_to(19.0);
+    assert!(rig.status(2).neighbors[0].snr_db > 22.0);
+    rig.run_to(26.0);
+    let before = rig.statuses();
+    assert_eq!(before[0].counters.reopens, 1);
+    rig.run_to(34.0);
+    for (before, after) in before.iter().zip(rig.statuses()) {
+        assert!(after.counters.since(&before.counters).headers >= 6);
+        assert!(after.neighbors[0].link == LinkState::Up && after.neighbors[0].snr_db > 22.0);
+    }
+}

@@ -8,12 +8,13 @@ const BOUNDS: (f64, f64) = (-1e-3, 10e-3);
 /// By how many seconds a first guess may be too short.
 const FIRST_DOUBT: f64 = 6e-3;
 
-/// The part of a report that is acted on, at first and in the end. A report tells of a turn that
-/// left up to two frames ago, so a greater part would overshoot.
-const GAINS: (f64, f64) = (0.5, 0.08);
+/// The part of a report that is acted on. Whatever lateness is left stretches every frame, so this
+/// is as high as it can be without overshoot, given that a report is up to two frames old.
+const GAIN: f64 = 0.3;
 
-/// The reports that it takes for the gain to halve.
-const HALVING: f64 = 8.0;
+/// The part of the way back to its long-run mean that the delay goes at each update. Two untimed
+/// radios learn only the sum of their delays, and noise would walk the two apart without end.
+const PULL: f64 = 1.0 / 32.0;
 
 /// A report counts for at most this many times the usual one: the host was held up in that turn.
 const OUTLIER: f64 = 3.0;
@@ -22,6 +23,8 @@ const OUTLIER: f64 = 3.0;
 pub(super) struct StartDelay {
     rate: f64,
     delay: f64,
+    /// The mean of all delays so far, in which later ones weigh more.
+    mean: f64,
     /// The mean size of the latest reports.
     usual: f64,
     /// The sum and the number of the reports since the last turn.
@@ -31,9 +34,11 @@ pub(super) struct StartDelay {
 
 impl StartDelay {
     pub(super) fn new(rate: f64, guess_s: f64) -> Self {
+        let delay = guess_s.clamp(BOUNDS.0, BOUNDS.1) * rate;
         Self {
             rate,
-            delay: guess_s.clamp(BOUNDS.0, BOUNDS.1) * rate,
+            delay,
+            mean: delay,
             usual: FIRST_DOUBT * rate,
             fresh: (0.0, 0),
             updates: 0,
@@ -62,9 +67,9 @@ impl StartDelay {
             return;
         };
         let lateness = sum / f64::from(count);
-        let gain = (GAINS.0 / (1.0 + f64::from(self.updates) / HALVING)).max(GAINS.1);
-        self.delay =
-            (self.delay + gain * lateness).clamp(BOUNDS.0 * self.rate, BOUNDS.1 * self.rate);
+        let delay = self.delay + GAIN * lateness + PULL * (self.mean - self.delay);
+        self.delay = delay.clamp(BOUNDS.0 * self.rate, BOUNDS.1 * self.rate);
+        self.mean += (self.delay - self.mean) * 4.0 / (f64::from(self.updates) + 4.0);
         self.usual = (0.7 * self.usual + 0.3 * lateness.abs()).clamp(1.0, FIRST_DOUBT * self.rate);
         self.updates = self.updates.saturating_add(1);
     }
@@ -72,6 +77,9 @@ impl StartDelay {
 
 #[cfg(test)]
 mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
     use super::*;
 
     #[test]
@@ -88,7 +96,21 @@ mod tests {
                 sent.push(delay.samples());
             }
             let worst = sent[16..].iter().map(|sent| (sent - 4200).abs()).max();
-            assert!(worst < Some(40), "{sent:?}");
+            // No further off than one ordinary report is.
+            assert!(worst < Some(70), "{sent:?}");
+        }
+    }
+
+    #[test]
+    fn two_radios_that_learn_only_their_sum_do_not_drift_apart_in_a_day() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut pair = [1.5e-3, 1.5e-3].map(|guess| StartDelay::new(1e6, guess));
+        for turn in 0..500_000 {
+            let [a, b] = pair.each_ref().map(StartDelay::samples);
+            assert!((a - b).abs() < 1500, "{a} and {b} in turn {turn}");
+            let lateness = 2000.0 - (a + b) as f64 / 2.0;
+            pair[turn % 2].note(lateness + rng.random_range(-170.0..170.0));
+            pair[turn % 2].update();
         }
     }
 }
