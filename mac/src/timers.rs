@@ -55,7 +55,8 @@ pub(crate) const SEARCH_DELAY: u32 = 4;
 
 /// The starved steps after which a search lowers its aim: in all, and without a rest. In a large
 /// network trouble moves on, so trouble that stays is that of a small one with no better order.
-pub(crate) const SEARCH_LIMIT: [u32; 2] = [100, 45];
+/// The third counts the steps, for each rival, in which any of them searches.
+pub(crate) const SEARCH_LIMIT: [u32; 3] = [100, 45, 32];
 
 /// The steps after which what still moves is a wide network slowly turning, which gains nothing.
 pub(crate) const CREEP: u32 = 150;

@@ -30,7 +30,7 @@ pub(super) struct Hellos {
     /// Hellos since the node last needed none.
     attempts: i32,
     /// When the last went, and when the next may.
-    last: f64,
+    pub(super) last: f64,
     next: f64,
     /// When a loud START pulse last came from nobody known, and when any weak pulse did.
     pub(super) knocked: f64,

@@ -247,7 +247,13 @@ impl Mac {
         } else {
             PATIENCE
         };
-        !self.wish.is_pinned()
+        // Nobody is making way for a wish that nobody heard, and the others have moved since.
+        let unheard = !self.is_seated()
+            && self.given_slot().is_none()
+            && self.now - self.hellos.last > RENEWAL - 1.0
+            && self.neighbors.iter().all(|n| n.account.lease.is_none());
+        unheard
+            || !self.wish.is_pinned()
             || self.wish.span.is_empty()
             || self.joining.stalled > patience
             || (displaced && self.wish.span == self.own.claim.wish)

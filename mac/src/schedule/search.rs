@@ -34,6 +34,8 @@ pub(super) struct Search {
     /// Starved frames spent searching since the rivals last changed.
     spent: u32,
     starved: bool,
+    /// Frames since then in which this node or a rival was searching.
+    unrest: u32,
     /// Those of them since it last had a rest.
     run: u32,
     /// Starved frames in a row without progress, and the ratio that progress is measured from.
@@ -67,7 +69,7 @@ impl Obstacle {
 impl Search {
     /// Restores the aim, after the rivals have changed.
     pub(super) fn renew(&mut self) {
-        (self.spent, self.run, self.stuck) = (0, 0, (0, 0.0));
+        (self.spent, self.run, self.unrest, self.stuck) = (0, 0, 0, (0, 0.0));
     }
 
     /// Whether the node is starved and looking.
@@ -87,6 +89,13 @@ impl Search {
         around: &Surroundings,
         rng: &mut impl Rng,
     ) -> Option<Place> {
+        // In a ring with no better order the trouble goes round, so that no one node has it for long.
+        self.unrest = self
+            .unrest
+            .saturating_add(u32::from(around.unrest || self.is_active()));
+        if self.unrest > SEARCH_LIMIT[2] * around.others.len() as u32 {
+            self.spent = self.spent.max(SEARCH_LIMIT[0]);
+        }
         let reach = (RIVALS_IN_REACH / around.others.len() as f64).clamp(0.5, 1.0);
         let aim = AIM * reach * RESIGNATION.powi(self.spent.saturating_sub(SEARCH_LIMIT[0]) as i32);
         let just_moved = std::mem::take(&mut self.moved);
