@@ -11,9 +11,13 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use lampyr_node::text::message;
+use lampyrd::run::{Allocator, parse_command_line};
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator::new();
 
 fn main() -> ExitCode {
-    match lampyrd::run::parse_command_line::<commands::Cli>().run() {
+    match parse_command_line::<commands::Cli>().run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
         Err(error) => {

@@ -26,6 +26,7 @@ pub(crate) enum Unit {
     Hertz,
     Decibels,
     Metres,
+    Speed,
     Ppm,
     Time(i32),
     Megabytes,
@@ -44,6 +45,7 @@ impl Unit {
             "hz" | "frequency" | "rate" | "bandwidth" => Self::Hertz,
             "db" | "gain" | "gains" => Self::Decibels,
             "m" => Self::Metres,
+            "mps" => Self::Speed,
             "s" => Self::Time(0),
             "ms" => Self::Time(-3),
             "us" => Self::Time(-6),
@@ -62,6 +64,7 @@ impl Unit {
             Self::Hertz => r#"a number of hertz, such as 915e6, "915M", "915 MHz" or "2 MS/s""#,
             Self::Decibels => r#"a number of decibels, such as 20 or "20 dB""#,
             Self::Metres => r#"a number of metres, such as 300 or "1.5 km""#,
+            Self::Speed => r#"a number of metres a second, such as 30 or "108 km/h""#,
             Self::Ppm => r#"a number, such as 2.5 or "2.5 ppm""#,
             Self::Time(_) => r#"a number in the key's unit, or a time such as "3us""#,
             Self::Megabytes => r#"a number of megabytes, such as 500 or "2 GB""#,
@@ -89,7 +92,8 @@ impl Unit {
         let (digits, exponent) = number.split_once('e').unwrap_or((&number, "0"));
         let exponent = i32::from(exponent.parse::<i16>().ok()?) + self.power(&unit)?;
         let value: f64 = format!("{digits}e{exponent}").parse().ok()?;
-        value.is_finite().then_some(value)
+        let per = if unit == "km/h" { 3600.0 } else { 1.0 };
+        value.is_finite().then_some(value / per)
     }
 
     /// The power of ten that `suffix` stands for.
@@ -106,6 +110,8 @@ impl Unit {
         Some(match (self, suffix) {
             (_, "") | (Self::Decibels, "db") | (Self::Degrees, "deg" | "°") => 0,
             (Self::Metres, "m") | (Self::Ppm, "ppm") | (Self::Megabytes, "m" | "mb") => 0,
+            (Self::Speed, "m/s") => 0,
+            (Self::Speed, "km/h") => 3,
             (Self::Plain, "%") => -2,
             (Self::Ppm, "ppb") | (Self::Megabytes, "k" | "kb") => -3,
             (Self::Hertz, "k") | (Self::Metres, "km") | (Self::Megabytes, "g" | "gb") => 3,

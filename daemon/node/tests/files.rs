@@ -26,6 +26,7 @@ fn a_keys_name_gives_the_unit_of_its_text() {
         ("snr-db", "-3 dB", Some(-3.0)),
         ("distance-m", "300m", Some(300.0)),
         ("distance-m", "1.5 km", Some(1500.0)),
+        ("speed-mps", "108 km/h", Some(30.0)),
         ("delay-ns", "3µs", Some(3000.0)),
         ("clock-ppm", "500 ppb", Some(0.5)),
         ("max-size-mb", "2 GB", Some(2000.0)),

@@ -1,4 +1,4 @@
-//! The two requests that the daemon makes of the kernel's routing socket, as in rtnetlink(7).
+//! The requests that the daemon makes of the kernel's routing socket, as in rtnetlink(7).
 //!
 //! A crate that models every such message takes as long to compile as the whole daemon.
 
@@ -18,6 +18,9 @@ const ATTRIBUTE_LEN: usize = 4;
 const ALIGN: usize = 4;
 /// A gateway of another family than the route's, after two bytes that name that family.
 const RTA_VIA: u16 = 18;
+
+/// Asks for the entry of the table. Without it, IPv4 takes any target to be on the interface.
+const RTM_F_FIB_MATCH: u32 = 0x2000;
 
 /// How the kernel would send a packet.
 #[derive(Debug, PartialEq)]
@@ -64,19 +67,36 @@ impl Netlink {
 
     /// The route to `target` through the interface.
     pub(super) fn route(&mut self, source: Option<IpAddr>, target: IpAddr) -> io::Result<Route> {
+        parse_route(&self.ask_route(source, target, 0)?).ok_or_else(cut_short)
+    }
+
+    /// Whether the kernel says that no route leads to `target` through the interface.
+    pub(super) fn lacks_route(&mut self, target: IpAddr) -> bool {
+        let error = self.ask_route(None, target, RTM_F_FIB_MATCH).err();
+        let code = error.and_then(|error| error.raw_os_error());
+        matches!(code, Some(libc::ENETUNREACH | libc::EHOSTUNREACH))
+    }
+
+    fn ask_route(
+        &mut self,
+        source: Option<IpAddr>,
+        target: IpAddr,
+        flags: u32,
+    ) -> io::Result<Vec<u8>> {
         let (family, bits) = match target {
             IpAddr::V4(_) => (libc::AF_INET as u8, 32),
             IpAddr::V6(_) => (libc::AF_INET6 as u8, 128),
         };
-        // `struct rtmsg` starts with the family and the two prefix lengths.
+        // `struct rtmsg` starts with the family and the two prefix lengths, and ends in flags.
         let mut body = vec![family, bits, source.map_or(0, |_| bits)];
-        body.resize(ROUTE_LEN, 0);
+        body.resize(ROUTE_LEN - size_of_val(&flags), 0);
+        body.extend(flags.to_ne_bytes());
         put_address(&mut body, libc::RTA_DST, target);
         put(&mut body, libc::RTA_OIF, &self.interface.to_ne_bytes());
         if let Some(source) = source {
             put_address(&mut body, libc::RTA_SRC, source);
         }
-        parse_route(&self.ask(libc::RTM_GETROUTE, 0, &body)?).ok_or_else(cut_short)
+        self.ask(libc::RTM_GETROUTE, 0, &body)
     }
 
     /// Sends a request, and returns the body of its answer.

@@ -1,13 +1,16 @@
 //! Notices what is done to the interface. Without CAP_NET_ADMIN the daemon can mend none of it.
 
 use std::io;
+use std::net::{IpAddr, Ipv4Addr};
 
 use ipnet::IpNet;
 use lampyr_mac::link::MAX_PACKET;
+use lampyr_node::text::printable;
 use tracing::{info, warn};
 use tun_rs::SyncDevice;
 
 use super::config::{InterfaceConfig, Kind};
+use super::netlink::Netlink;
 
 /// How the interface is, or else what is wrong with it and the cure.
 pub(crate) type Condition = Result<String, (String, &'static str)>;
@@ -27,6 +30,8 @@ pub(super) struct State {
     up: bool,
     mtu: u16,
     pub(super) addresses: Vec<IpNet>,
+    /// Those of them whose subnet has no route.
+    unrouted: Vec<IpNet>,
 }
 
 impl State {
@@ -41,11 +46,30 @@ impl State {
                 (entry.address.netmask()).and_then(|mask| IpNet::with_netmask(address, mask).ok());
             Some(masked.unwrap_or(address.into()))
         };
+        let addresses: Vec<_> = own.filter_map(net).collect();
+        let mut netlink = device.if_index().and_then(Netlink::open).ok();
+        let mut is_unrouted = |net: &IpNet| {
+            // Any host in the subnet will do, but the last address of IPv4 is for broadcasts.
+            let host = match net.broadcast() {
+                IpAddr::V4(last) => IpAddr::from(Ipv4Addr::from_bits(last.to_bits() & !1)),
+                IpAddr::V6(last) => last.into(),
+            };
+            let other = host != net.addr() && net.contains(&host);
+            other
+                && netlink
+                    .as_mut()
+                    .is_some_and(|netlink| netlink.lacks_route(host))
+        };
         Ok(Self {
-            addresses: own.filter_map(net).collect(),
+            unrouted: addresses
+                .iter()
+                .copied()
+                .filter(|net| is_unrouted(net))
+                .collect(),
+            addresses,
             up: device.is_running()?,
             mtu: device.mtu()?,
-            name,
+            name: printable(&name),
         })
     }
 }
@@ -112,6 +136,14 @@ impl Watch {
             )
         } else if let Some(address) = missing {
             (format!("{name} has lost its address {address}"), add)
+        } else if let Some(net) =
+            (self.config.address.iter()).find(|net| state.unrouted.contains(net))
+        {
+            let cure = "give the interface its route with `ip route add`, or restart the daemon";
+            (
+                format!("{name} has lost its route to {}", net.trunc()),
+                cure,
+            )
         } else if is_tun && self.had_address && !has_address {
             (format!("{name} has no address left"), add)
         } else {
@@ -130,6 +162,7 @@ mod tests {
             name: "air0".into(),
             up,
             mtu,
+            unrouted: Vec::new(),
             addresses: addresses.iter().map(|net| net.parse().unwrap()).collect(),
         };
         let (own, local) = ("10.77.0.1/24", "fe80::1/64");

@@ -33,7 +33,8 @@ fn plainly(error: &(dyn Error + 'static)) -> Option<String> {
     }
     let text = error.to_string();
     let (least, most) = text.split_once(" is not in ")?.1.split_once("..")?;
-    Some(match most.strip_prefix('=') {
+    let below = most.parse::<i128>().ok().map(|end| (end - 1).to_string());
+    Some(match most.strip_prefix('=').or(below.as_deref()) {
         Some(most) => format!("write a whole number from {least} to {most}"),
         None => format!("write a whole number, {least} or more"),
     })

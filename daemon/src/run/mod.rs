@@ -8,6 +8,7 @@ mod args;
 mod check;
 mod flags;
 mod log;
+mod memory;
 mod node;
 mod observe;
 mod privileges;
@@ -28,6 +29,7 @@ use crate::config::{FileError, LogFormat, NodeConfig};
 use args::Args;
 pub use flags::parse_command_line;
 use log::Log;
+pub use memory::Allocator;
 
 /// `EX_CONFIG` of sysexits.h. It tells a service manager that trying again is of no use.
 const WRONG_CONFIG: u8 = 78;

@@ -174,6 +174,11 @@ fn whatever_is_done_to_the_interface_shows_until_it_is_undone() {
                 Some("lost its address 10.77.0.1/24"),
             ),
             ("address add 10.77.0.1/24 dev air0", None),
+            (
+                "route delete 10.77.0.0/24",
+                Some("lost its route to 10.77.0.0/24"),
+            ),
+            ("route add 10.77.0.0/24 dev air0", None),
             ("link delete air0", Some("was deleted")),
         ] {
             let target = ["--net", "--target", &node.kernel_status("Pid"), "ip"];

@@ -74,6 +74,20 @@ impl Graph {
         }
     }
 
+    /// Whether more than `limit` pairs of nodes are within two hops. It keeps none of them.
+    pub(crate) fn has_more_near_pairs_than(&self, limit: usize) -> bool {
+        let (mut last_seen_by, mut ends) = (vec![usize::MAX; self.len()], 0);
+        (0..self.len()).any(|node| {
+            last_seen_by[node] = node;
+            for &relay in &self.neighbors[node] {
+                for &near in self.neighbors[relay].iter().chain([&relay]) {
+                    ends += usize::from(std::mem::replace(&mut last_seen_by[near], node) != node);
+                }
+            }
+            ends > 2 * limit
+        })
+    }
+
     /// The connected groups of `kept` nodes that hold any of `nodes`.
     pub(crate) fn components(
         &self,

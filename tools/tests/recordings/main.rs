@@ -3,6 +3,7 @@
 mod captures;
 mod causes;
 mod common;
+mod memory;
 mod programs;
 mod raw;
 mod replay;

@@ -1,12 +1,17 @@
 //! The rules that refuse a scenario that cannot work.
 
+use lampyr_mac::Conflicts;
 use lampyr_node::config::NetworkConfig;
 
 use super::fault::{Fault, require, within};
 use super::file::{File, LinkTable, VERSION};
 use super::nodes::key_of;
 use super::{Scenario, Source, Track};
+use crate::graph::Graph;
 use crate::phase::overlap;
+
+/// The pairs that may conflict, which are all listed: as many as a star of 4,400 nodes has.
+const MAX_NEAR_PAIRS: usize = 10_000_000;
 
 /// The checks that need no nodes.
 pub(super) fn check_run(file: &File, network: &NetworkConfig) -> Result<(), Fault> {
@@ -30,7 +35,22 @@ pub(super) fn check(scenario: &Scenario, file: &File) -> Result<(), Fault> {
         check_faultless(scenario, file)?;
     }
     check_refractory(scenario)?;
+    check_near_pairs(scenario, file)?;
     check_first_slots(scenario, file)
+}
+
+fn check_near_pairs(scenario: &Scenario, file: &File) -> Result<(), Fault> {
+    let nodes = scenario.nodes.len();
+    let relayed = scenario.network.schedule.conflicts != Conflicts::Heard;
+    let pairs = scenario.paths.iter().map(|path| (path.from, path.to));
+    let too_many = relayed
+        && nodes.saturating_mul(nodes) / 2 > MAX_NEAR_PAIRS
+        && Graph::new(nodes, pairs).has_more_near_pairs_than(MAX_NEAR_PAIRS);
+    let key = || file.topology.as_ref().map_or("link", |_| "topology").into();
+    let reason = format_args!(
+        "puts more than the limit of {MAX_NEAR_PAIRS} pairs of nodes within two hops; use fewer nodes or fewer links at each"
+    );
+    require(!too_many, key, reason)
 }
 
 /// The ideal setting has no beacons to fit and nothing to keep safe, so only the laws limit it.
