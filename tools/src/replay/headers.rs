@@ -5,11 +5,11 @@
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::detector::Detection;
-use lampyr_dsp::modem::{Demodulator, Mcs};
+use lampyr_dsp::modem::{Demodulator, Format};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
 
 /// More samples than it takes to read the head of a burst.
-const HEAD: usize = 1024;
+pub(super) const HEAD: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
@@ -26,7 +26,8 @@ pub(super) fn header_snr_db(
     cfo: f64,
 ) -> Option<f64> {
     let burst = demodulator.peek(samples, cfo).ok()?;
-    (burst.mcs == Mcs::LOWEST).then_some(burst.snr_db.into())
+    // A header may go at any rate, but only a header has the tag 0.
+    (burst.tag == 0).then_some(burst.snr_db.into())
 }
 
 pub(super) struct Headers {
@@ -42,10 +43,10 @@ pub(super) struct Headers {
 }
 
 impl Headers {
-    pub(super) fn new(shape: &PulseShape) -> Self {
+    pub(super) fn new(shape: &PulseShape, format: Format) -> Self {
         Self {
             pulse_len: shape.len(),
-            demodulator: Demodulator::new(),
+            demodulator: Demodulator::with_format(format),
             tail: Vec::new(),
             tail_end: 0,
             verdict: None,

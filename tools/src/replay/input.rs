@@ -20,7 +20,7 @@ use lampyrd::iq::{Info, IqError, Reader, format_si};
 use super::args::CaptureArgs;
 use super::headers::{Headers, Verdict};
 use super::interrupt;
-use super::trials::{Trials, fitting_rate};
+use super::trials::{Trials, fitting_rate, seems_to_fit};
 
 const BLOCKS_AHEAD: usize = 8;
 
@@ -78,7 +78,7 @@ impl Input {
             .spawn(move || read_ahead(reader, &full, &returned))
             .context("cannot start a thread")?;
         Ok(Self {
-            headers: Headers::new(&shape),
+            headers: Headers::new(&shape, network.format()),
             network,
             shape,
             info,
@@ -197,12 +197,24 @@ impl Input {
             }
             Some(_) => return Ok(()),
         }
+        if garbled && self.headers.strongest.is_none() && !interrupt::was_pressed() {
+            self.headers.strongest = self
+                .trials()
+                .and_then(|trials| trials.start_at_another_rate());
+        }
+        // Pulses alone are a whole result for `detect`, and floats show their type and their start
+        // by themselves, so such a run is not slowed by trials.
+        let worth_trying = garbled || !self.heard_a_pulse && self.info.encoding.width() < 8;
+        let fits = |(_, excerpt): &(f64, Vec<Sample>)| seems_to_fit(&self.shape, excerpt);
+        let rate_in_doubt = garbled || !self.headers.strongest.as_ref().is_some_and(fits);
         // Only the samples in memory are tried once the user has asked to stop.
         let trials = self.trials().filter(|_| !interrupt::was_pressed());
         let shifted =
             (self.network.frequency.zip(self.info.frequency)).is_some_and(|(a, b)| a != b);
         let rate = format_si(self.network.sample_rate, "S/s");
-        if let Some(cause) = self.wrong_rate().or_else(|| trials.as_ref()?.cause()) {
+        if let Some(cause) = (rate_in_doubt.then(|| self.wrong_rate()).flatten())
+            .or_else(|| trials.as_ref().filter(|_| worth_trying)?.cause())
+        {
             self.note(&format!("no header can be read, since {cause}"));
         } else if self.heard_a_pulse {
             if garbled {
@@ -217,7 +229,7 @@ impl Input {
             ));
         } else {
             self.note(&format!(
-                "no pulses at {rate}; if a node was on the air, check the recording's --rate and --frequency"
+                "no pulses at {rate}; if a node was on the air, check --rate, --frequency and --pulse-length"
             ));
         }
         Ok(())
@@ -230,7 +242,13 @@ impl Input {
         let network_is_known = self.args.names_network_rate() || self.info.network.is_some();
         let typed = |rate| format_si(rate, "").replace(' ', "");
         Some(if network_is_known || self.info.rate.is_none() {
-            let rate = fitting_rate(&self.shape, excerpt, |r| capture * r, |rate| rate / capture)?;
+            let rate = fitting_rate(
+                &self.shape,
+                self.network.format(),
+                excerpt,
+                |r| capture * r,
+                |rate| rate / capture,
+            )?;
             format!(
                 "its pulses fit a recording at {}; give --rate {} --network-rate {}",
                 format_si(rate, "S/s"),
@@ -238,7 +256,13 @@ impl Input {
                 typed(network)
             )
         } else {
-            let rate = fitting_rate(&self.shape, excerpt, |r| network / r, |rate| network / rate)?;
+            let rate = fitting_rate(
+                &self.shape,
+                self.network.format(),
+                excerpt,
+                |r| network / r,
+                |rate| network / rate,
+            )?;
             let shown = format_si(rate, "S/s");
             format!(
                 "its pulses fit a network at {shown}; give --network-rate {}",

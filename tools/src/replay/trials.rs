@@ -4,13 +4,13 @@ use std::path::Path;
 
 use lampyr_dsp::Sample;
 use lampyr_dsp::detector::{Detection, Detector};
-use lampyr_dsp::modem::Demodulator;
+use lampyr_dsp::modem::{Demodulator, Format};
 use lampyr_dsp::pulse::{PulseKind, PulseShape};
 use lampyr_dsp::resample::Resampler;
 use lampyrd::config::NetworkConfig;
 use lampyrd::iq::{Encoding, Options, Reader};
 
-use super::headers::header_snr_db;
+use super::headers::{HEAD, header_snr_db};
 
 /// How many samples each trial reads: more than two frames of the default length.
 const TRIAL_SAMPLES: usize = 1 << 19;
@@ -23,7 +23,7 @@ const TYPES: [&str; 9] = [
 ];
 const PULSE_LENGTHS: [usize; 6] = [256, 512, 1024, 2048, 4096, 8192];
 
-/// At a rate that is further off, the detector finds no pulse to start from.
+/// How far off a rate is looked for.
 const MAX_RATE_ERROR: f64 = 0.1;
 
 /// Noise alone seldom makes a pulse fit this much better at another rate.
@@ -38,17 +38,36 @@ fn pulses(shape: &PulseShape, samples: &[Sample]) -> Vec<Detection> {
 }
 
 /// The best SNR of any header in `samples`, in decibels.
-fn best_header(shape: &PulseShape, samples: &[Sample]) -> Option<f64> {
+fn best_header(shape: &PulseShape, format: Format, samples: &[Sample]) -> Option<f64> {
     let (starts, mut demodulator) = (pulses(shape, samples), None);
     let headers = starts.iter().filter_map(|pulse| {
         let after = samples.get(usize::try_from(pulse.sample + shape.len() as i64).ok()?..)?;
         header_snr_db(
-            demodulator.get_or_insert_with(Demodulator::new),
+            demodulator.get_or_insert_with(|| Demodulator::with_format(format)),
             after,
             pulse.cfo,
         )
     });
     headers.max_by(f64::total_cmp)
+}
+
+fn resampled(excerpt: &[Sample], ratio: f64) -> Vec<Sample> {
+    let mut samples = excerpt.to_vec();
+    Resampler::new(ratio).run(0, &mut samples);
+    samples
+}
+
+/// The SNR of the START in `excerpt` once that is resampled.
+fn fit_db(shape: &PulseShape, excerpt: &[Sample], ratio: f64) -> f64 {
+    let starts = pulses(shape, &resampled(excerpt, ratio));
+    (starts.iter().map(|pulse| pulse.snr_db)).fold(f64::MIN, f64::max)
+}
+
+/// Whether the START in `excerpt` fits no better at a few other rates, which is quick to see.
+pub(super) fn seems_to_fit(shape: &PulseShape, excerpt: &[Sample]) -> bool {
+    let as_it_is = fit_db(shape, excerpt, 1.0) + LEAST_GAIN_DB;
+    let others = [0.96, 0.976, 0.996, 1.004, 1.024, 1.04];
+    (others.into_iter()).all(|ratio| fit_db(shape, excerpt, ratio) < as_it_is)
 }
 
 /// A rate that would make the header after the START in `excerpt` readable.
@@ -58,22 +77,12 @@ fn best_header(shape: &PulseShape, samples: &[Sample]) -> Option<f64> {
 /// `ratio_of` back; the roundest rate that fits as well is the answer.
 pub(super) fn fitting_rate(
     shape: &PulseShape,
+    format: Format,
     excerpt: &[Sample],
     rate_of: impl Fn(f64) -> f64,
     ratio_of: impl Fn(f64) -> f64,
 ) -> Option<f64> {
-    let resampled = |ratio| {
-        let mut samples = excerpt.to_vec();
-        Resampler::new(ratio).run(0, &mut samples);
-        samples
-    };
-    let fit = |ratio| {
-        let starts = pulses(shape, &resampled(ratio));
-        starts
-            .iter()
-            .map(|pulse| pulse.snr_db)
-            .fold(f64::MIN, f64::max)
-    };
+    let fit = |ratio| fit_db(shape, excerpt, ratio);
     let (mut ratio, mut step) = (1.0, MAX_RATE_ERROR / 25.0);
     for reach in [25, 4, 4] {
         let ratios = (-reach..=reach).map(|n| ratio + f64::from(n) * step);
@@ -88,7 +97,8 @@ pub(super) fn fitting_rate(
     let rounded = (0..6).filter_map(|digits| format!("{rate:.digits$e}").parse::<f64>().ok());
     let mut close = rounded.filter(|rounded| (rounded / rate - 1.0).abs() < 3.0 * 4.0 * step);
     close.find(|&rate| {
-        ratio_of(rate) != 1.0 && best_header(shape, &resampled(ratio_of(rate))).is_some()
+        ratio_of(rate) != 1.0
+            && best_header(shape, format, &resampled(excerpt, ratio_of(rate))).is_some()
     })
 }
 
@@ -122,7 +132,23 @@ impl Trials<'_> {
     }
 
     fn header(&self, change: impl FnOnce(&mut Options)) -> Option<f64> {
-        best_header(&self.shape, &self.samples(change))
+        best_header(&self.shape, self.network.format(), &self.samples(change))
+    }
+
+    /// The SNR of a START that shows only at another rate, and the samples around it and its header.
+    /// The detector bears an error of some 2%.
+    pub(super) fn start_at_another_rate(&self) -> Option<(f64, Vec<Sample>)> {
+        let (samples, len) = (self.samples(|_| {}), self.shape.len());
+        [1.03, 0.97, 1.06, 0.94, 1.09, 0.91]
+            .into_iter()
+            .find_map(|ratio| {
+                let starts = pulses(&self.shape, &resampled(&samples, ratio));
+                starts.iter().find_map(|pulse| {
+                    let at = (pulse.sample as f64 * ratio) as usize;
+                    let around = samples.get(at.checked_sub(len / 2)?..at + 2 * len + HEAD)?;
+                    Some((pulse.snr_db, around.to_vec()))
+                })
+            })
     }
 
     /// Whether there are pulses once I and Q are exchanged.
@@ -174,7 +200,7 @@ impl Trials<'_> {
         {
             let cause = format!("its pulses are of another length; give --pulse-length {len}");
             found.push((
-                best_header(&PulseShape::new(len).ok()?, &samples),
+                best_header(&PulseShape::new(len).ok()?, self.network.format(), &samples),
                 Some(cause),
             ));
         }
