@@ -6,7 +6,7 @@
 #   any other     it is slow, and .ci/run runs it
 
 # The same packages and features for every call, so that nothing is built twice.
-workspace=(--locked --workspace --features soapy,zmq)
+workspace=(--locked --workspace --features 'soapy,zmq')
 
 # THING is a program, a variable, or one of the names here.
 can_test_with() {
