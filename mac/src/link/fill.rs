@@ -1,13 +1,13 @@
 //! Fills a slot: decides whom each burst is for, at what rate, and which acknowledgements it takes.
 
+use super::rate::LONGEST_BURST;
+use super::sender::MAX_IN_FLIGHT;
 use super::{BROADCAST, Link, Peer, wire};
 use crate::{LocalTime, NodeId};
 
 /// How often an acknowledgement is sent in one turn. The first copy goes ahead of any data that
 /// cannot carry it; the second takes its chance.
 pub(super) const ACK_COPIES: u8 = 2;
-/// Long enough that the preamble costs little, short enough that one error costs little.
-const BURST_SAMPLES: f64 = 16_000.0;
 /// From this many tries on, each further one is a rate slower.
 const TRIES_AT_FULL_RATE: u8 = 3;
 /// The smallest burst that can carry any fragment.
@@ -22,12 +22,14 @@ impl Link {
         data_samples: usize,
         receivers: impl IntoIterator<Item = NodeId>,
     ) {
+        // An acknowledgement must be able to cover the bursts of two turns.
+        let shortest = 2.0 * data_samples as f64 / MAX_IN_FLIGHT as f64;
         let (room, [need, safe_need]) = (data_samples as f64, self.begin(now, receivers));
         self.unhurried = safe_need <= room / 2.0;
         self.demand.begin_turn(need, room, self.config.frame);
         self.peers
             .values_mut()
-            .for_each(|peer| peer.rates.begin_turn());
+            .for_each(|peer| peer.rates.begin_turn(shortest));
     }
 
     /// Opens a later part of the slot. Acknowledgements and retries count it as a turn.
@@ -84,7 +86,9 @@ impl Link {
             (Some((to, rate)), None) => (Some(to), rate),
             (None, None) => (None, self.ack_rate(1, None, &capacity)?),
         };
-        let longest = BURST_SAMPLES / self.config.samples_for(1, rate);
+        let peer = to.and_then(|to| self.peers.get(&to));
+        let samples = peer.map_or(LONGEST_BURST, |peer| peer.rates.burst_samples(rate));
+        let longest = samples / self.config.samples_for(1, rate);
         let limit = capacity(rate).min(longest as usize);
 
         out.clear();
@@ -120,7 +124,7 @@ impl Link {
         }
         // A backlog that came in after the turn began must not crawl either.
         let safe = peer.rates.safe();
-        let is_light = self.config.samples_for(peer.sender.queue.bytes(), safe) < BURST_SAMPLES;
+        let is_light = self.config.samples_for(peer.sender.queue.bytes(), safe) < LONGEST_BURST;
         let rate = if self.unhurried && is_light {
             safe
         } else if peer.acks_due > 0 || peer.sender.tries() > 1 {

@@ -1,8 +1,13 @@
-//! Chooses the rate for one neighbour.
+//! Chooses the rate, and the length of bursts, for one neighbour.
 //!
 //! The SNR gives a first guess at each rate's chance of delivery, and acknowledgements correct it.
 //! The rate with the highest expected throughput wins, so loss that strikes all rates alike, such
 //! as interference, does not slow the link.
+
+mod length;
+
+pub(super) use length::LONGEST as LONGEST_BURST;
+use length::LengthControl;
 
 /// One of the modem's rates.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +73,7 @@ pub(super) struct RateControl {
     safe: usize,
     since_probe: u32,
     probe_spacing: u32,
+    lengths: LengthControl,
 }
 
 impl RateControl {
@@ -82,6 +88,7 @@ impl RateControl {
             safe: fixed.unwrap_or(0),
             since_probe: 0,
             probe_spacing: PROBE_SPACING.0,
+            lengths: LengthControl::default(),
         }
     }
 
@@ -93,6 +100,20 @@ impl RateControl {
     /// A rate at which a burst is very likely to arrive.
     pub(super) fn safe(&self) -> usize {
         self.safe
+    }
+
+    /// The most samples for a burst at `rate`.
+    pub(super) fn burst_samples(&self, rate: usize) -> f64 {
+        match self.snr_allows(rate) {
+            true => self.lengths.samples(),
+            false => LONGEST_BURST,
+        }
+    }
+
+    /// Loss that the SNR explains is cured by a slower rate, and only the rest by shorter bursts.
+    /// If both answered it, a link could settle on a rate that it cannot bear, in tiny bursts.
+    fn snr_allows(&self, rate: usize) -> bool {
+        self.rates[rate].0.threshold_db <= self.snr_db()
     }
 
     pub(super) fn heard_db(&self) -> Option<f64> {
@@ -133,6 +154,10 @@ impl RateControl {
     pub(super) fn handle_outcome(&mut self, rate: usize, bytes: usize, arrived: bool) {
         // A short burst says less about the long ones that make the throughput.
         let weight = (bytes as f64 / 1000.0).clamp(0.25, 1.0);
+        if rate == self.best && self.snr_allows(rate) {
+            let samples = 8.0 * bytes as f64 / self.rates[rate].0.bits_per_sample;
+            self.lengths.handle_outcome(samples, arrived);
+        }
         let record = &mut self.rates[rate].1;
         if rate > self.best {
             // Probes are rare, so each must count for more.
@@ -148,8 +173,9 @@ impl RateControl {
         record.arrived += if arrived { weight } else { 0.0 };
     }
 
-    /// Chooses the rates for the coming turn.
-    pub(super) fn begin_turn(&mut self) {
+    /// Chooses the rates for the coming turn, and bursts that may be `shortest` samples or longer.
+    pub(super) fn begin_turn(&mut self, shortest: f64) {
+        self.lengths.begin_turn(shortest);
         let snr_db = self.snr_db();
         let mut keep = KEEP_PER_TURN;
         if (snr_db - self.recorded_at_db).abs() > STALE_DB {
@@ -162,8 +188,16 @@ impl RateControl {
         if self.fixed.is_some() {
             return;
         }
-        let throughputs = (self.chances().zip(&self.rates))
-            .map(|(chance, (rate, _))| chance * rate.bits_per_sample);
+        // If the rate in use needs short bursts, a slower one may not: it is spared their cost.
+        let efficiency = |index| {
+            if index < self.best {
+                1.0
+            } else {
+                self.lengths.efficiency()
+            }
+        };
+        let throughputs = (self.chances().zip(&self.rates).enumerate())
+            .map(|(index, (chance, (rate, _)))| chance * rate.bits_per_sample * efficiency(index));
         let best = throughputs.enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
         self.best = best.map_or(0, |(index, _)| index);
 

@@ -15,7 +15,7 @@ use crate::{LocalTime, NodeId};
 /// How often a byte is sent before its packet is dropped.
 const MAX_TRIES: u8 = 10;
 /// An acknowledgement can cover no more.
-const MAX_IN_FLIGHT: usize = 8 * wire::MAX_BITMAP;
+pub(super) const MAX_IN_FLIGHT: usize = 8 * wire::MAX_BITMAP;
 
 /// A range of one packet.
 #[derive(Clone, Copy, Debug)]

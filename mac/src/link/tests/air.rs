@@ -49,6 +49,8 @@ pub(super) struct Air {
     pub penalty_db: f64,
     /// The share of bursts lost whatever their rate.
     pub loss: f64,
+    /// How often in a sample another system starts a packet, which spoils the burst that it hits.
+    pub strikes: f64,
     /// The turns, of any node, that pass between making a burst and sending it.
     pub lead_turns: usize,
     pub now: LocalTime,
@@ -70,6 +72,7 @@ impl Air {
             snr_db: 30.0,
             penalty_db: 0.0,
             loss: 0.0,
+            strikes: 0.0,
             lead_turns: 0,
             now: LocalTime::default(),
             offered: 0,
@@ -180,6 +183,8 @@ impl Air {
         // the choice of rate must not rest on knowing it.
         let margin_db = self.snr_db - self.penalty_db - MODEM[rate].1;
         let errors = 0.105 * 10f64.powf(-margin_db / 0.8) * burst.len() as f64 / 1500.0;
+        let errors =
+            errors + self.strikes * (PREAMBLE + SYMBOL * burst.len() / MODEM[rate].0) as f64;
         for to in (0..self.links.len()).filter(|&to| to != from) {
             if self.random.random_bool((1.0 - self.loss) * (-errors).exp()) {
                 let snr_db = self.measured_db();

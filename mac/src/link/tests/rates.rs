@@ -60,3 +60,17 @@ fn beats_every_fixed_rate_when_the_channel_changes() {
     });
     assert!(share > 1.2, "{share}");
 }
+
+#[test]
+fn shortens_its_bursts_under_the_packets_of_another_system() {
+    for (seed, snr_db) in [(1, 30.0), (2, 25.0), (3, 14.0), (4, 11.0)] {
+        let with = |strikes| {
+            goodput(None, seed, |_, air| {
+                (air.snr_db, air.strikes) = (snr_db, strikes)
+            })
+        };
+        // Of the longest bursts 44% would arrive. Those of 4,000 samples bring 75% of the goodput.
+        let share = with(1.0 / 20_000.0) / with(0.0);
+        assert!(share > 0.6, "{share} at {snr_db} dB");
+    }
+}
