@@ -10,6 +10,8 @@ use crate::{LocalTime, NodeId};
 pub(super) const ACK_COPIES: u8 = 2;
 /// From this many tries on, each further one is a rate slower.
 const TRIES_AT_FULL_RATE: u8 = 3;
+/// With this many samples to fill, acknowledgements can go in a burst of their own ahead of a probe.
+const PROBE_ROOM: f64 = 2000.0;
 /// The smallest burst that can carry any fragment.
 const MIN_DATA_BURST: usize = wire::HEADER_LEN + wire::SECTION_LEN + 2 * wire::PARTIAL_LEN;
 
@@ -107,9 +109,10 @@ impl Link {
 
     /// The destination that has had the least air, and its rate.
     fn next_data(&self, capacity: impl Fn(usize) -> usize) -> Option<(NodeId, usize)> {
+        let roomy = self.config.samples_for(capacity(0), 0) >= PROBE_ROOM;
         let unicast = (self.peers.iter())
             .filter(|(_, peer)| peer.up)
-            .map(|(&id, peer)| (id, &peer.sender, self.data_rate(peer)));
+            .map(|(&id, peer)| (id, &peer.sender, self.data_rate(peer, roomy)));
         let broadcast = (self.broadcast_rate()).map(|rate| (BROADCAST, &self.broadcast, rate));
         unicast
             .chain(broadcast)
@@ -118,7 +121,7 @@ impl Link {
             .map(|(to, _, rate)| (to, rate))
     }
 
-    fn data_rate(&self, peer: &Peer) -> usize {
+    fn data_rate(&self, peer: &Peer, roomy: bool) -> usize {
         if let Some(rate) = self.config.fixed_rate {
             return rate;
         }
@@ -127,7 +130,7 @@ impl Link {
         let is_light = self.config.samples_for(peer.sender.queue.bytes(), safe) < LONGEST_BURST;
         let rate = if self.unhurried && is_light {
             safe
-        } else if peer.acks_due > 0 || peer.sender.tries() > 1 {
+        } else if (peer.acks_due > 0 && !roomy) || peer.sender.tries() > 1 {
             peer.rates.best()
         } else {
             peer.rates.best_or_probe()

@@ -152,8 +152,7 @@ impl RateControl {
     }
 
     pub(super) fn handle_outcome(&mut self, rate: usize, bytes: usize, arrived: bool) {
-        // A short burst says less about the long ones that make the throughput.
-        let weight = (bytes as f64 / 1000.0).clamp(0.25, 1.0);
+        let weight = weight_of(bytes);
         if rate == self.best && self.snr_allows(rate) {
             let samples = 8.0 * bytes as f64 / self.rates[rate].0.bits_per_sample;
             self.lengths.handle_outcome(samples, arrived);
@@ -171,6 +170,13 @@ impl RateControl {
         record.fade(1.0 - weight / MEMORY_BURSTS);
         record.sent += weight;
         record.arrived += if arrived { weight } else { 0.0 };
+    }
+
+    /// Takes back a loss that was only a late acknowledgement.
+    pub(super) fn handle_arrived_after_all(&mut self, rate: usize, bytes: usize) {
+        let (scheme, record) = &mut self.rates[rate];
+        record.arrived = record.sent.min(record.arrived + weight_of(bytes));
+        (self.lengths).handle_arrived_after_all(8.0 * bytes as f64 / scheme.bits_per_sample);
     }
 
     /// Chooses the rates for the coming turn, and bursts that may be `shortest` samples or longer.
@@ -223,4 +229,9 @@ impl RateControl {
             Some(*slower)
         })
     }
+}
+
+/// A short burst says less about the long ones that make the throughput.
+fn weight_of(bytes: usize) -> f64 {
+    (bytes as f64 / 1000.0).clamp(0.25, 1.0)
 }

@@ -41,6 +41,12 @@ struct Flight {
     pieces: Vec<Piece>,
 }
 
+impl Flight {
+    fn bytes(&self) -> usize {
+        self.pieces.iter().map(|p| p.end - p.start).sum()
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Sender {
     pub queue: Queue,
@@ -58,6 +64,8 @@ pub(super) struct Sender {
     waiting: BTreeMap<(u64, usize), Piece>,
     flights: VecDeque<Flight>,
     timeout: Timeout,
+    /// The serial, rate and bytes of sections given up for silence, until an acknowledgement tells.
+    overdue: VecDeque<(u16, usize, usize)>,
     /// The receiver is waiting for packets that will not come, and must be told the floor.
     floor_due: bool,
 }
@@ -77,6 +85,7 @@ impl Sender {
             waiting: BTreeMap::new(),
             flights: VecDeque::new(),
             timeout: Timeout::default(),
+            overdue: VecDeque::new(),
             floor_due: false,
         }
     }
@@ -154,6 +163,12 @@ impl Sender {
         }
         self.timeout.handle_ack(ack);
         rates.handle_report(ack.snr_db);
+        while let Some((serial, rate, bytes)) = self.overdue.pop_front_if(|it| ack.has_passed(it.0))
+        {
+            if ack.covers(serial) == Some(true) {
+                rates.handle_arrived_after_all(rate, bytes);
+            }
+        }
         let is_decided = |flight: &mut Flight| ack.has_passed(flight.serial);
         while let Some(flight) = self.flights.pop_front_if(is_decided) {
             match ack.covers(flight.serial) {
@@ -173,6 +188,11 @@ impl Sender {
         }
         while let Some(flight) = self.flights.pop_front_if(|flight| flight.turns >= limit) {
             self.timeout.handle_overdue(flight.serial);
+            if self.overdue.len() == MAX_IN_FLIGHT {
+                self.overdue.pop_front();
+            }
+            self.overdue
+                .push_back((flight.serial, flight.rate, flight.bytes()));
             self.land(flight, false, rates, counters);
         }
     }
@@ -240,8 +260,7 @@ impl Sender {
         rates: &mut RateControl,
         counters: &mut Counters,
     ) {
-        let bytes = flight.pieces.iter().map(|p| p.end - p.start).sum();
-        rates.handle_outcome(flight.rate, bytes, arrived);
+        rates.handle_outcome(flight.rate, flight.bytes(), arrived);
         counters.bursts_lost += u64::from(!arrived);
         self.settle(flight.pieces, arrived, counters);
     }

@@ -33,10 +33,15 @@ impl LengthControl {
     }
 
     pub(super) fn handle_outcome(&mut self, samples: f64, arrived: bool) {
-        let nearest = (LONGEST / samples).log2().round().max(0.0) as usize;
-        if let Some((sent, good)) = self.records.get_mut(nearest) {
+        if let Some((sent, good)) = self.records.get_mut(nearest(samples)) {
             *sent = *sent * KEEP.0 + 1.0;
             *good = *good * KEEP.0 + f64::from(arrived);
+        }
+    }
+
+    pub(super) fn handle_arrived_after_all(&mut self, samples: f64) {
+        if let Some((sent, good)) = self.records.get_mut(nearest(samples)) {
+            *good = sent.min(*good + 1.0);
         }
     }
 
@@ -61,6 +66,10 @@ impl LengthControl {
             .max_by(|&a, &b| throughput(a).total_cmp(&throughput(b)));
         self.chosen = best.unwrap_or(0);
     }
+}
+
+fn nearest(samples: f64) -> usize {
+    (LONGEST / samples).log2().round().max(0.0) as usize
 }
 
 fn length(index: usize) -> f64 {

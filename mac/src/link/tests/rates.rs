@@ -74,3 +74,21 @@ fn shortens_its_bursts_under_the_packets_of_another_system() {
         assert!(share > 0.6, "{share} at {snr_db} dB");
     }
 }
+
+#[test]
+fn late_acknowledgements_leave_the_top_rate_in_short_turns_both_ways() {
+    let mut air = Air::new(2, 1);
+    (air.lead_turns, air.room) = (5, vec![4500; 2]);
+    for frame in 0..100 {
+        air.saturate(0, 1);
+        air.saturate(1, 0);
+        air.run(1);
+        let rates = air
+            .links
+            .iter()
+            .flat_map(|link| link.neighbors())
+            .map(|peer| peer.rate);
+        assert!(frame < 20 || rates.eq([7, 7]), "frame {frame}");
+    }
+    assert!(air.links[0].counters().retransmissions > 0);
+}
