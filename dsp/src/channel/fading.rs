@@ -137,7 +137,7 @@ impl Fading {
         for (knot, output) in output.chunks_mut(runs).enumerate() {
             let late = filter_at((knot + 1) * runs);
             let input = padded.each_ref().map(|part| &part[knot * runs * RUN..]);
-            Kernels::detect().run(
+            Kernels::detect().run_wide(
                 #[inline(always)]
                 || glide(input, [&early, &late], runs, output),
             );

@@ -58,7 +58,7 @@ impl Converter {
 }
 
 fn quantise(samples: &mut [Sample], step: f32, levels: f32) {
-    Kernels::detect().run(
+    Kernels::detect().run_wide(
         #[inline(always)]
         || round_and_clip(samples, step, levels),
     );

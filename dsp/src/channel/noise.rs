@@ -22,7 +22,7 @@ pub(super) fn uniform(seed: u64, value: u64) -> f64 {
 
 /// Adds values `first..` of the noise sequence `key`, at an RMS amplitude of `rms`.
 pub(super) fn add_noise(out: &mut [Sample], key: u64, first: u32, rms: f32) {
-    Kernels::detect().run(
+    Kernels::detect().run_wide(
         #[inline(always)]
         || box_muller(out, key, first, rms),
     );

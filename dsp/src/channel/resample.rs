@@ -41,7 +41,7 @@ pub(super) struct Reading {
 
 /// Adds `input`, which is zero outside its bounds, to `out`.
 pub(super) fn add_resampled(out: &mut [[Sample; RUN]], input: &[Sample], reading: &Reading) {
-    Kernels::detect().run(
+    Kernels::detect().run_wide(
         #[inline(always)]
         || mix(out, input, reading),
     );

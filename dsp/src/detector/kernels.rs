@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 
 use crate::Sample;
-use crate::simd::Kernels;
+use crate::simd::{Kernels, parts};
 
 const LANES: usize = 8;
 
@@ -44,14 +44,9 @@ impl Isa {
     }
 }
 
-/// Eight samples, each real part before its imaginary part.
 #[inline(always)]
 fn load<S: Simd>(simd: S, samples: &[Sample; LANES]) -> f32x16<S> {
-    let mut parts = [0.0; 2 * LANES];
-    for (pair, z) in parts.as_chunks_mut().0.iter_mut().zip(samples) {
-        *pair = [z.re, z.im];
-    }
-    f32x16::load_array(simd, parts)
+    f32x16::load_array(simd, parts(samples))
 }
 
 pub(super) fn chunk_moments(isa: Isa, samples: &[Sample], moments: &mut [Moments]) {
@@ -76,7 +71,7 @@ pub(super) fn chunk_moments(isa: Isa, samples: &[Sample], moments: &mut [Moments
 }
 
 pub(super) fn multiply(isa: Isa, spectrum: &mut [Sample], filter: &[Sample]) {
-    isa.kernels.run(
+    isa.kernels.run_wide(
         #[inline(always)]
         || {
             for (bin, gain) in spectrum.iter_mut().zip(filter) {

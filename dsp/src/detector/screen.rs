@@ -113,10 +113,7 @@ impl Screen {
             self.accumulate(false);
         }
         self.transform.forward(&mut self.output);
-        let cut = self.isa.kernels.run(
-            #[inline(always)]
-            || Cut::find(&self.output),
-        );
+        let cut = Cut::find(&self.output);
         let whole = self.running[self.moments.len()].1;
         if let Some(cut) = cut {
             cut.apply(&mut self.output);

@@ -1,6 +1,10 @@
 //! Finds the parts of a spectrum that stand far above the rest, and zeroes them.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x8};
+
 use crate::Sample;
+use crate::simd::{Kernels, parts};
 
 /// A spectrum is judged in this many groups of bins. Its length must be a multiple of this.
 pub(crate) const GROUPS: usize = 128;
@@ -25,15 +29,29 @@ pub(crate) struct Cut(u128);
 
 impl Cut {
     /// What to cut from `spectrum`, if anything. Bin 0 is not judged, since DC is no interferer.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn find(spectrum: &[Sample]) -> Option<Self> {
+        dispatch!(Kernels::detect().level(), simd => Self::find_with(simd, spectrum))
+    }
+
+    #[inline(always)]
+    fn find_with<S: Simd>(simd: S, spectrum: &[Sample]) -> Option<Self> {
         let width = spectrum.len() / GROUPS;
-        let mut powers = match width {
-            2 => group_powers::<2>(spectrum),
-            8 => group_powers::<8>(spectrum),
-            16 => group_powers::<16>(spectrum),
-            _ => std::array::from_fn(|group| power(&spectrum[group * width..][..width])),
-        };
+        let mut powers = [0.0; GROUPS];
+        let groups = powers.iter_mut().zip(spectrum.chunks_exact(width));
+        match width {
+            8 => {
+                for (sum, group) in groups {
+                    *sum = vector_power(simd, &group[..8]);
+                }
+            }
+            16 => {
+                for (sum, group) in groups {
+                    *sum = vector_power(simd, &group[..16]);
+                }
+            }
+            _ => groups.for_each(|(sum, group)| *sum = power(group)),
+        }
         powers[0] = power(&spectrum[1..width]);
         // The bits of a float that is not negative order as it does, and their maximum vectorises.
         let peak = f32::from_bits(powers.iter().fold(0, |peak, it| peak.max(it.to_bits())));
@@ -93,19 +111,15 @@ fn power(bins: &[Sample]) -> f32 {
     bins.iter().map(Sample::norm_sqr).sum()
 }
 
-/// Sums in pairs, which vector code can do, unlike a running sum.
+/// For a multiple of four bins.
 #[inline(always)]
-fn group_powers<const WIDTH: usize>(spectrum: &[Sample]) -> [f32; GROUPS] {
-    let mut powers = [0.0; GROUPS];
-    for (power, group) in powers.iter_mut().zip(spectrum.as_chunks::<WIDTH>().0) {
-        let mut sums = [Sample::ZERO; 2];
-        for pair in group.as_chunks::<2>().0 {
-            for (sum, z) in sums.iter_mut().zip(pair) {
-                *sum += Sample::new(z.re * z.re, z.im * z.im);
-            }
-        }
-        let sum = sums[0] + sums[1];
-        *power = sum.re + sum.im;
+fn vector_power<S: Simd>(simd: S, bins: &[Sample]) -> f32 {
+    let mut squares = f32x8::splat(simd, 0.0);
+    for four in bins.chunks_exact(4) {
+        let parts = f32x8::load_array(simd, parts(four));
+        squares += parts * parts;
     }
-    powers
+    let (low, high) = squares.split();
+    let sums = low + high;
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
 }

@@ -19,6 +19,12 @@ const MOST_LINES: usize = 8;
 /// A line is compared with the bins this far to either side, in a frame that is full.
 const NEIGHBOURS: std::ops::Range<usize> = 4..20;
 
+/// It must also be narrower than the ripple of a late echo, which these bins share with its crest.
+const CLOSE: std::ops::Range<usize> = 3..7;
+/// And it must tower over the crests that echoes and the cyclic prefix raise further out: over this
+/// rank, from the top, among this many bins on either side.
+const CRESTS: (usize, usize) = (8, 64);
+
 const BLOCK: usize = 32;
 /// The time constants on offer, in blocks. What is quicker than the last is no line.
 const MEMORIES: [f32; 4] = [256.0, 64.0, 16.0, 4.0];
@@ -123,7 +129,7 @@ impl Lines {
             let from = (samples.len() - len) * frame / (frames - 1).max(1);
             let stride = (FRAME << 16) / len;
             for (n, (out, sample)) in self.frame.iter_mut().zip(&samples[from..]).enumerate() {
-                *out = sample * self.window[(n * stride + stride / 2 >> 16) % FRAME];
+                *out = sample * self.window[((n * stride + stride / 2) >> 16) % FRAME];
             }
             self.frame[len..].fill(Sample::ZERO);
             (self.forward).process_with_scratch(&mut self.frame, &mut self.scratch);
@@ -132,10 +138,12 @@ impl Lines {
             }
         }
 
-        // About one bin in 10,000 of noise passes this, and a false line costs next to nothing.
-        let threshold = 1.0 + 4.3 / (frames as f32).sqrt() + 6.0 / frames as f32;
+        // About one bin in 10,000 of white noise passes this.
+        let scatter = (frames as f32).sqrt().recip();
+        let threshold = 1.0 + scatter * (4.3 + 6.0 * scatter);
         let at = |bin: usize| self.powers[bin % FRAME];
-        let neighbours = NEIGHBOURS.start * FRAME / len..NEIGHBOURS.end * FRAME / len;
+        let [neighbours, close] =
+            [NEIGHBOURS, CLOSE].map(|it| it.start * FRAME / len..it.end * FRAME / len);
         let mut found = [(0.0, 0.0); MOST_LINES];
         for bin in FRAME..2 * FRAME {
             let (before, peak, after) = (at(bin - 1), at(bin), at(bin + 1));
@@ -143,13 +151,25 @@ impl Lines {
             if !(peak > before && peak >= after && peak > threshold * near) {
                 continue;
             }
-            let [below, above] = [FRAME - 1, 1].map(|step| {
-                let bins = neighbours.clone().map(|away| at(bin + step * away));
-                bins.sum::<f32>() / neighbours.len() as f32
-            });
+            let sides = |bins: &std::ops::Range<usize>| {
+                [FRAME - 1, 1].map(|step| {
+                    bins.clone().map(|away| at(bin + step * away)).sum::<f32>() / bins.len() as f32
+                })
+            };
+            let ([below, above], [left, right]) = (sides(&neighbours), sides(&close));
             // Another line may lie on one side, but the edge of a band must not pass for a line.
-            let level = ((below + above) / 2.0).min(3.0 * below.min(above));
-            if peak > threshold * level && peak > found[MOST_LINES - 1].0 {
+            let level = |a: f32, b: f32| ((a + b) / 2.0).min(3.0 * a.min(b));
+            let level = level(below, above).max(level(left, right));
+            let crest = || {
+                let mut around: [f32; 2 * CRESTS.1] = std::array::from_fn(|n| {
+                    let away = (NEIGHBOURS.start + n / 2) * FRAME / len;
+                    at(if n % 2 == 0 { bin + away } else { bin - away })
+                });
+                let rank = around.len() - CRESTS.0;
+                *around.select_nth_unstable_by(rank, f32::total_cmp).1 / (1.0 + scatter)
+            };
+            if peak > (threshold * level).max(found[MOST_LINES - 1].0) && peak > threshold * crest()
+            {
                 let [before, top, after] = [before, peak, after].map(|it| (it + 1e-9 * peak).ln());
                 let offset = 0.5 * (after - before) / (2.0 * top - before - after).max(1e-6);
                 found[MOST_LINES - 1] =

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::code::{Encoder, placement};
 use super::grid::{DATA, pilots};
-use super::trellis::{self, BRANCH_SIGNS, STATES, decision_bit};
+use super::trellis::{self, BRANCH_SIGNS, STATES};
 use super::viterbi::{SOFT_LIMIT, Viterbi};
 use super::{Demodulator, Format, Mcs, Modulator};
 use crate::Sample;
@@ -66,20 +66,20 @@ fn every_trellis_kernel_is_exact_at_the_limits_of_its_input() {
     // State by state, in numbers too wide to need rebasing.
     let mut wide = [0_i64; STATES];
     let step = |&[a, b]: &[i16; 2]| {
-        let (before, mut decisions) = (wide, 0);
+        let (before, mut decisions) = (wide, [0; 2]);
         for (state, metric) in wide.iter_mut().enumerate() {
             let from = state / 2;
             let branch = i64::from(a * BRANCH_SIGNS[0][from] + b * BRANCH_SIGNS[1][from]);
             let branch = if state % 2 == 0 { branch } else { -branch };
             let (low, high) = (before[from] + branch, before[from + STATES / 2] - branch);
             *metric = low.max(high);
-            decisions |= u64::from(high > low) << decision_bit(state as u64);
+            decisions[state % 2] |= u32::from(high > low) << from;
         }
         decisions
     };
-    let expected: Vec<u64> = soft.iter().map(step).collect();
+    let expected: Vec<[u32; 2]> = soft.iter().map(step).collect();
     for kernels in Kernels::all() {
-        let (mut metrics, mut decisions) = ([0; STATES], vec![0; soft.len()]);
+        let (mut metrics, mut decisions) = ([0; STATES], vec![[0; 2]; soft.len()]);
         trellis::advance(kernels, &mut metrics, &soft, &mut decisions);
         assert!(decisions == expected, "{kernels:?}");
         assert_eq!(metrics.map(i64::from), wide.map(|metric| metric - wide[0]));

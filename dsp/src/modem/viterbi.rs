@@ -1,6 +1,6 @@
 //! The soft-decision Viterbi decoder.
 
-use super::trellis::{self, STATES, decision_bit};
+use super::trellis::{self, Decisions, STATES};
 use crate::simd::Kernels;
 
 /// The largest magnitude of a soft bit. Positive means 0, and zero means unknown.
@@ -10,8 +10,7 @@ pub(super) const SOFT_LIMIT: i16 = 255;
 pub(super) struct Viterbi {
     kernels: Kernels,
     metrics: [i16; STATES],
-    /// For each step, a [`decision_bit`] for each state.
-    decisions: Vec<u64>,
+    decisions: Vec<Decisions>,
 }
 
 impl Viterbi {
@@ -33,7 +32,7 @@ impl Viterbi {
     #[inline(always)]
     pub(super) fn push(&mut self, soft: &[[i16; 2]]) {
         let done = self.decisions.len();
-        self.decisions.resize(done + soft.len(), 0);
+        self.decisions.resize(done + soft.len(), [0; 2]);
         let decisions = &mut self.decisions[done..];
         trellis::advance(self.kernels, &mut self.metrics, soft, decisions);
     }
@@ -50,23 +49,25 @@ impl Viterbi {
         let best = self.metrics.iter().copied().max();
         let state = self.metrics.iter().position(|&metric| Some(metric) == best);
         let steps = &self.decisions[self.decisions.len() - 8 * bytes.len()..];
-        trace(steps, state.unwrap_or(0) as u64, bytes)
+        trace(steps, state.unwrap_or(0) as u32, bytes)
     }
 }
 
 /// Follows the best path back from `state`, which it is in after `bytes`, and returns where it began.
 #[inline(always)]
-fn trace(decisions: &[u64], mut state: u64, bytes: &mut [u8]) -> u8 {
+fn trace(decisions: &[Decisions], state: u32, bytes: &mut [u8]) -> u8 {
+    // Each step waits for the last one's bit. The state is kept in two parts to shorten that chain.
+    let (mut place, mut parity) = (state >> 1, state & 1);
     for (byte, steps) in bytes.iter_mut().zip(decisions.as_chunks::<8>().0).rev() {
-        let (mut bits, mut bit) = (state, decision_bit(state));
+        let mut bits = place << 1 | parity;
         for (n, decisions) in steps.iter().rev().enumerate() {
-            let oldest = decisions >> (bit % 64) & 1;
-            // Each step waits for the last one's bit, so all else is kept off that chain.
-            bit = decision_bit(state >> 1) | oldest << 4;
-            state = state >> 1 | oldest << 5;
-            bits |= oldest << (6 + n);
+            let oldest = decisions[parity as usize % 2] >> (place % 32) & 1;
+            (place, parity) = (place >> 1 | oldest << 4, place & 1);
+            if n == 1 {
+                bits |= place << 3;
+            }
         }
         *byte = bits as u8;
     }
-    state as u8
+    (place << 1 | parity) as u8
 }

@@ -215,8 +215,10 @@ impl Receiver {
         };
         self.pulses.pop_front();
         // A pulse may be a distant node's, and lie over the start of a burst that can be read.
-        if matches!(heard, Heard::Start(_, Some(_))) && end > self.cursor {
-            (self.cursor, self.expected) = (end, None);
+        // Data may follow at once, and the header's end is known only to a few samples.
+        let next = end - ADJACENT / 2;
+        if matches!(heard, Heard::Start(_, Some(_))) && next > self.cursor {
+            (self.cursor, self.expected) = (next, None);
         }
         Ok(heard)
     }

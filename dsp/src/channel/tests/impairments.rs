@@ -64,6 +64,71 @@ fn fading_has_rayleighs_depths_clarkes_correlation_and_rices_crossings() {
 }
 
 #[test]
+#[ignore = "by hand, or by .ci/slow/60-gnuradio: it needs GNU Radio"]
+fn fading_has_the_statistics_of_gnu_radios_model() {
+    const SCRIPT: &str = "
+import sys, numpy
+from gnuradio import blocks, channels, gr
+for seed in range(1, 41):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c([1] * 10000), channels.fading_model(16, 0.01, False, 0, seed), sink)
+    graph.run()
+    sys.stdout.buffer.write(numpy.array(sink.data(), '<c16').tobytes())
+";
+    let python = std::process::Command::new("/usr/bin/python3")
+        .args(["-c", SCRIPT])
+        .output();
+    let output = python.expect("Debian's Python runs");
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    let parts: Vec<_> = (output.stdout.as_chunks().0.iter())
+        .map(|&bytes| f64::from_le_bytes(bytes))
+        .collect();
+    let theirs: Vec<_> = parts
+        .chunks(2)
+        .map(|pair| Complex64::new(pair[0], pair[1]))
+        .collect();
+    let ours: Vec<_> = (0..40)
+        .flat_map(|seed| {
+            let fading = Fading::new(Profile::Flat, None, seed);
+            (0..10_000).map(move |n| flat_gain(&fading, 0.01 * f64::from(n)))
+        })
+        .collect();
+    let [theirs, ours] = [theirs, ours].map(|gains| {
+        let power = mean(gains.iter().map(|gain| gain.norm_sqr()));
+        let below = |level: f64| {
+            mean(
+                gains
+                    .iter()
+                    .map(|g| f64::from(g.norm_sqr() < level * power)),
+            )
+        };
+        let alike = |lag: usize| {
+            mean(
+                gains
+                    .iter()
+                    .zip(&gains[lag..])
+                    .map(|(a, b)| (a * b.conj()).re),
+            ) / power
+        };
+        [
+            below(0.1),
+            below(1.0),
+            below(2.0),
+            alike(10),
+            alike(38),
+            alike(61),
+        ]
+    });
+    for (theirs, ours) in theirs.iter().zip(ours) {
+        assert!((theirs - ours).abs() < 0.04, "{theirs} and {ours}");
+    }
+}
+
+#[test]
 fn profiles_have_the_standards_delay_spread_and_a_line_of_sight_its_share() {
     for (profile, spread_ns) in [
         (Profile::Epa, 43.0),

@@ -112,3 +112,24 @@ fn a_pulse_cut_by_the_nodes_own_turn_is_timed_right_or_not_at_all() {
         }
     }
 }
+
+#[test]
+fn a_pulse_is_timed_under_a_tone_or_a_sweep_far_above_it() {
+    for (sweep, over_db, tolerance) in [(0.0, 25.0, 0.02), (3e-5, 15.0, 0.06)] {
+        let mut scene = Scene::noisy(100_000, 6);
+        let other = (0..100_000).map(|n| {
+            let (n, within) = (f64::from(n), f64::from(n % 2048) - 1024.0);
+            let cycles = 0.1537 * n + sweep / 2.0 * within * within;
+            Sample::cis((std::f64::consts::TAU * cycles.fract()) as f32)
+        });
+        scene.add(&other.collect::<Vec<_>>(), 0.0, 20.0 + over_db, 0.0);
+        let expected: Vec<_> = (0..40)
+            .map(|n| (KINDS[n % 2], 1500.3 + 2400.1 * n as f64))
+            .collect();
+        for &(kind, at) in &expected {
+            let cfo = scene.random_cfo();
+            scene.add_pulse(kind, at, 20.0, cfo);
+        }
+        assert_pulses(&scene.detect(), &expected, tolerance);
+    }
+}
