@@ -14,7 +14,9 @@ use crate::config::{Demand, NodeConfig, Traffic};
 use crate::engine::{Engine, Snapshot};
 use crate::net::{Condition, Net};
 use crate::radio::Radio;
-use crate::status::{Counters, Evidence, Neighbor, RadioKind, Report, TimePair, diagnose};
+use crate::status::{
+    Counters, Evidence, Interferer, Neighbor, RadioKind, Report, TimePair, diagnose,
+};
 
 /// "Lately" is once to twice the longer of these.
 const WINDOW_S: f64 = 2.0;
@@ -145,6 +147,9 @@ impl Reporter {
             gate_open: status.gate_open,
             locked: status.locked,
             clock_error_ns: status.clock_error_ns,
+            interferers: (engine.interferers().iter())
+                .map(|found| Interferer::new(found, self.base.sample_rate))
+                .collect(),
             time: self.time(&snapshot),
             neighbors: (snapshot.neighbors.iter())
                 .map(|n| self.neighbor(n, engine))
@@ -197,6 +202,7 @@ impl Reporter {
     fn neighbor(&self, heard: &NeighborStatus, engine: &Engine) -> Neighbor {
         let peer =
             (engine.link().neighbors()).find(|peer| peer.id == heard.id && !self.base.listen_only);
+        let format = engine.config().network.format();
         let rate = peer.and_then(|peer| Mcs::from_index(peer.rate));
         Neighbor {
             id: heard.id,
@@ -212,7 +218,7 @@ impl Reporter {
             range_rate_m_per_s: heard.range_rate_m_per_s,
             grade: heard.grade.into(),
             rate: rate.map(|rate| rate.to_string()),
-            rate_bps: rate.map(|rate| rate.bits_per_sample() * self.base.sample_rate),
+            rate_bps: rate.map(|rate| format.bits_per_sample(rate) * self.base.sample_rate),
             burst_loss: peer.map(|peer| 1.0 - peer.delivery),
             backlog_bytes: peer.map_or(0, |peer| peer.backlog_bytes),
         }

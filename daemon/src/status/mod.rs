@@ -6,6 +6,7 @@
 mod client;
 mod counters;
 mod diagnosis;
+mod interferer;
 mod report;
 mod request;
 pub(crate) mod server;
@@ -17,6 +18,7 @@ pub use crate::time::{Date, Dissent, Feed};
 pub use client::{Client, ClientError};
 pub use counters::Counters;
 pub(crate) use diagnosis::{Evidence, diagnose};
+pub use interferer::Interferer;
 pub use report::{
     Health, LinkGrade, LinkState, Neighbor, NodeState, RadioKind, Report, Slot, Stage, TimePair,
 };

@@ -5,7 +5,7 @@ use std::fmt;
 use lampyr_mac::NodeId;
 use serde::{Deserialize, Serialize};
 
-use super::Counters;
+use super::{Counters, Interferer};
 use crate::radio::RadioGauges;
 use crate::time::{Date, Feed};
 
@@ -56,6 +56,9 @@ pub struct Report {
     pub time: Option<TimePair>,
     /// The nodes that it hears.
     pub neighbors: Vec<Neighbor>,
+    /// The narrow signals of others that it has heard lately, strongest first.
+    #[serde(default)]
+    pub interferers: Vec<Interferer>,
     /// The name of the first stage that is failing.
     pub failing_stage: Option<String>,
     /// Each stage from the antenna to the host, in order.

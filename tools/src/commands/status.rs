@@ -54,6 +54,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         view::frame(&report, FRAME_CELLS),
         view::neighbors(&report),
         view::stages(&report),
+        (report.interferers.iter())
+            .map(|it| format!("{it}\n"))
+            .collect(),
         match args.counters {
             true => view::counters(&report),
             false => String::new(),

@@ -16,6 +16,7 @@ use lampyrd::radio::Capabilities;
 use super::census::Census;
 use super::excerpt::Excerpts;
 use super::input::Input;
+use super::interference::Interference;
 use super::summary::Summary;
 use crate::report::Excerpt;
 
@@ -98,6 +99,7 @@ pub(crate) fn listen(
         packets: packets.transpose().context(CANNOT_WRITE)?,
         excerpts: outputs.excerpt.then(Excerpts::default),
     };
+    let mut interference = Interference::default();
     while let Some((start, samples)) = input.next_block() {
         let (mut done, len) = (0, samples.len());
         while done < len {
@@ -109,6 +111,9 @@ pub(crate) fn listen(
                 excerpts.add_samples(&listener.census.network, index, piece);
             }
             listener.drain(input)?;
+            if (index + (end - done) as i64) % STEP == 0 {
+                interference.follow(&listener.engine);
+            }
             done = end;
         }
     }
@@ -120,6 +125,7 @@ pub(crate) fn listen(
     listener.explain(input);
     input.network = listener.census.network.clone();
     let mut summary = listener.census.finish(listener.engine.now());
+    summary.interferers = interference.finish(&listener.engine);
     summary.recorded_by = input.info.node;
     summary.swapped_iq = input.is_swapped();
     Ok((summary, listener.excerpts.and_then(Excerpts::finish)))

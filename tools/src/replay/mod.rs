@@ -6,6 +6,7 @@ mod collisions;
 mod excerpt;
 mod headers;
 mod input;
+mod interference;
 mod interrupt;
 mod listener;
 mod page;

@@ -1,6 +1,7 @@
 //! What a replay found. This is also its JSON.
 
 use lampyr_mac::NodeId;
+use lampyrd::status::Interferer;
 use serde::Serialize;
 
 #[derive(Debug, Default, Serialize)]
@@ -18,6 +19,8 @@ pub(crate) struct Summary {
     pub(super) nodes: Vec<Node>,
     /// The nodes that others name as neighbours but that were not heard here.
     pub(super) unheard_nodes: Vec<UnheardNode>,
+    /// Narrow signals that are not Lampyr's, strongest first.
+    pub(super) interferers: Vec<Interferer>,
     pub(super) events: Vec<Event>,
     pub(super) events_left_out: u64,
 }

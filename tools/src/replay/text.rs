@@ -27,6 +27,9 @@ pub(crate) fn write_text(out: &mut impl Write, summary: &Summary) -> io::Result<
         number(totals.packets, "packet"),
         number(totals.collisions, "collision"),
     )?;
+    for interferer in &summary.interferers {
+        writeln!(out, "{interferer}")?;
+    }
     if !summary.nodes.is_empty() {
         write!(out, "\n{}", nodes(summary))?;
         if summary.nodes.len() > MAX_ROWS {

@@ -236,3 +236,34 @@ recording.read_samples().tofile('back.cf32')";
     folder.tool("python3", &["-c", script]);
     assert!(read_all(&folder.path("back.cf32")) == read_all(&folder.path("x")));
 }
+
+#[test]
+fn a_tone_over_the_signal_is_named_and_costs_few_packets() {
+    let folder = recorded();
+    let clean = &folder.lampyr("replay x --json").json()[0];
+    assert_eq!(clean["interferers"], json!([]));
+    // No node speaks in the first 10 ms.
+    let mut samples = read_all(&folder.path("x.sigmf-data"));
+    let blocks = samples.chunks_exact(1000);
+    let powers = blocks.map(|block| block.iter().map(Sample::norm_sqr).sum::<f32>() / 1000.0);
+    let noise = powers.take(20).sum::<f32>() / 20.0;
+    for (n, sample) in samples.iter_mut().enumerate() {
+        let turns = (-0.155 * n as f64).fract() as f32;
+        *sample += Sample::from_polar(10.0 * noise.sqrt(), std::f32::consts::TAU * turns);
+    }
+    folder.write("x.sigmf-data", encode(&samples, "cf32_le"));
+    let summary = &folder.lampyr("replay x --json").json()[0];
+    assert!(
+        number(&summary["packets"]) >= 0.9 * number(&clean["packets"]),
+        "{summary}"
+    );
+    let [tone] = &summary["interferers"].as_array().unwrap()[..] else {
+        panic!("{summary}")
+    };
+    assert!((number(&tone["offset_hz"]) + 310e3).abs() < 500.0, "{tone}");
+    assert!(
+        (number(&tone["over_noise_db"]) - 20.0).abs() < 2.0,
+        "{tone}"
+    );
+    assert_eq!(number(&tone["width_hz"]), 0.0);
+}
