@@ -104,6 +104,17 @@ fn speed(with_peers: bool) {
     println!("{:44} {:>9} {:>14}", "one core", "MS/s", "Lampyr's ratio");
     let row = |name: &str, rate: f64| println!("{name:44} {:9.2} {:14.2}", rate / 1e6, own / rate);
     row("Lampyr, noise", own);
+    let mut under_tone = noise.clone();
+    for (n, sample) in under_tone.iter_mut().enumerate() {
+        *sample += Sample::from_polar(
+            10.0,
+            std::f32::consts::TAU * (0.155 * n as f64).fract() as f32,
+        );
+    }
+    row(
+        "Lampyr, noise and a tone 20 dB over it",
+        detector_rate(&under_tone),
+    );
     row(
         "Lampyr, eight busy nodes",
         detector_rate(&busy_network().samples),
