@@ -26,6 +26,7 @@ impl Mac {
             (time, (reading.doubt == 0).then_some(start)),
             self.neighbors.iter_mut().map(|n| &mut n.account),
         );
+        self.joining.unannounced = false;
         let answerable = time + self.lead();
         for neighbor in &mut self.neighbors {
             neighbor.addressed.get_or_insert(answerable);

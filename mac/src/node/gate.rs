@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::Mac;
-use crate::beacon::{Standing, Verdict};
+use crate::beacon::Verdict;
 use crate::neighbor::Neighbor;
 use crate::span::frames;
 use crate::{LocalTime, NodeId};
@@ -29,7 +29,8 @@ impl Mac {
 
     pub(super) fn is_receiver(&self, neighbor: &Neighbor) -> bool {
         let lease = neighbor.lease_at(self.now + self.lead() + frames(self.own.claim.hold.len));
-        neighbor.standing == Standing::Usable
+        // One that has given up its slot has no say any more in who else takes this air.
+        neighbor.is_arbiter()
             && neighbor.ahead.is_none()
             && lease.is_some_and(|lease| lease.verdict == Verdict::Clear)
     }

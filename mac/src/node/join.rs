@@ -38,6 +38,8 @@ pub(super) struct Joining {
     pub(super) wished: f64,
     /// The next beacon is to give up the node's grants, to untangle a ring of waits.
     pub(super) release: bool,
+    /// The node was granted its first slot, and no beacon has said so yet.
+    pub(super) unannounced: bool,
 }
 
 impl Joining {
@@ -46,6 +48,7 @@ impl Joining {
             listen: LISTEN + rng.random_range(0.0..FOUNDING),
             stalled: 0.0,
             release: false,
+            unannounced: false,
             wished: 0.0,
             modest: true,
         }
@@ -70,6 +73,14 @@ impl Mac {
         self.hold(Span::EMPTY);
         (self.wish.hint, self.joining.wished) = (0, self.now + self.lead());
         (0..self.neighbors.len()).for_each(|index| self.regrade(index));
+    }
+
+    /// A first slot is taken up to a frame before its turn, and may prove to be in the way by then.
+    pub(super) fn confirm_slot(&mut self) {
+        let hold = self.own.claim.hold;
+        if self.joining.unannounced && !self.granted().covers(hold) {
+            self.hold(Span::EMPTY);
+        }
     }
 
     /// Updates state, wish and hold, `elapsed` frames after the last time.
@@ -168,7 +179,7 @@ impl Mac {
     fn park(&mut self) {
         let (hold, unknown) = (self.own.claim.hold, self.strays.hint_at_a_slot(self.now));
         let alone = self.heeded().next().is_none();
-        // All that may be known of the air is that a gap follows an END pulse.
+        // All that may be known of the air is that no data flows from an END pulse to the next header's end.
         let gap = self
             .strays
             .lasting_end()
@@ -187,13 +198,15 @@ impl Mac {
         let place = match (self.given_slot(), gap) {
             (Some(given), _) => given,
             (_, Some(end)) if moves => Span {
-                start: steps(frames(end) + self.geometry.pulse + self.geometry.guard),
+                start: end,
                 len: steps(self.geometry.min_slot),
             },
             _ if alone && moves => Span {
                 start: steps(self.rng.random()),
                 len,
             },
+            // Where data flows, what seems free may be the air of a node that it cannot read.
+            _ if unknown && self.heeded().any(|n| n.said.open) => hold,
             _ => self.free_place(hold.head(len)).unwrap_or(hold.head(len)),
         };
         // It says so at once, to be the first. If the slot began then too, those of two nodes that
@@ -367,6 +380,8 @@ impl Mac {
             self.give_up_slot();
         }
         self.hold(hold);
+        self.joining.unannounced =
+            !hold.is_empty() && (self.joining.unannounced || before.is_empty());
 
         let short = overlaps || hold.meet(self.wish.span).len < self.wish.span.len / 8 * 7;
         let unheard = before.is_empty()

@@ -32,7 +32,7 @@ pub struct Turn {
     pub header_end: i64,
     /// The slot gate: the only air in which data may be sent, in order.
     pub data: ArrayVec<Range<i64>, 8>,
-    /// Where the END pulse begins. A hello and a goodbye have none.
+    /// Where the END pulse begins. A hello and a goodbye have none, nor has a node that can read nobody.
     pub end_pulse: Option<i64>,
 }
 
@@ -146,6 +146,8 @@ impl Mac {
         }
         if self.plan.next_turn.take().is_none() {
             self.update(now);
+        } else {
+            self.confirm_slot();
         }
         let earliest = earliest
             .max(LocalTime::from_sample(self.plan.busy_until).plus(self.config.guard / 2.0));
@@ -293,8 +295,10 @@ impl Mac {
         // Half of a short slot is left for the table.
         let most =
             ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 }).min(4 * shortest);
-        // While no data flows, a missed beacon costs newcomers their freedom to speak anywhere.
-        let unlikely = (self.arbiter.hush || !self.arbiter.open) && !unheard();
+        // A node that hears the trouble itself is unlikely to be its cause.
+        let hears_it =
+            self.arbiter.hush || (!self.arbiter.open && self.strays.hint_at_a_slot(self.now));
+        let unlikely = hears_it && !unheard();
         let chance = if unlikely { 0.125 } else { 0.375 };
         if most < 2 * shortest
             && self.now < self.plan.hushed_until
@@ -338,7 +342,9 @@ impl Mac {
             .then(|| frames(beacon.hold.len) * self.config.frame);
         let class = self.add_table(&mut beacon, (limit - air.start - pulse) as f64, slot);
         let mut turn = self.beacon_turn(air.start, beacon, class);
-        turn.end_pulse = Some(end_pulse.max(turn.header_end));
+        // One that can read nobody knows only of a short gap, which an END pulse would overrun.
+        let blind = self.neighbors.is_empty() && self.strays.lasting_end().is_some();
+        turn.end_pulse = (!blind).then_some(end_pulse.max(turn.header_end));
         self.plan.busy_until = air.end;
         self.plan_parts(&air);
         if self.plan.gate_open {
