@@ -250,12 +250,23 @@ impl Mac {
         let threat = |(claim, neighbor): (&Claim, &Neighbor)| {
             if self.is_obeyed_by(neighbor) {
                 *claim
+            } else if !neighbor.is_tenant(self.now) {
+                Claim {
+                    hold: claim.hold,
+                    ..Claim::default()
+                }
             } else {
                 claim.unbound()
             }
         };
         let threats: Claims = claims.iter().zip(&self.neighbors).map(threat).collect();
-        let tenants = self.mask(|n| n.is_tenant(self.now));
+        // An interferer may miss the answers that would keep it away. Then the tenant has to yield.
+        let harms = |n: &Neighbor| {
+            n.standing == Standing::Interferer
+                && n.grade.level_db >= 0.0
+                && self.now - n.slot_heard < RENEWAL
+        };
+        let tenants = self.mask(|n| n.is_tenant(self.now) || harms(n));
         for (index, (neighbor, (_, verdict))) in self.neighbors.iter().zip(rulings).enumerate() {
             if *verdict == Verdict::Refused || !neighbor.is_tenant(self.now) {
                 continue;
