@@ -104,6 +104,7 @@ fn recover(network: Network, profiles: [&'static str; 3]) {
 }
 
 #[test]
+#[ignore = "long, and the real driver's run covers the same"]
 fn three_hackrfs_recover_from_slow_turnarounds_and_from_stalling_together() {
     recover(SMALL_HACKRF, ["hackrf"; 3]);
 }

@@ -113,6 +113,7 @@ impl Driver {
                 receiver.limit_waits(POLL);
             }
             let (guard, slack) = guard_and_slack(network);
+            receiver.overlook(0.75 * slack);
             let timing = Timing {
                 rate,
                 rx_block: info.block as i64,

@@ -93,6 +93,8 @@ pub(super) struct Receiver {
     starved: bool,
     /// The longest wait of one read, in seconds.
     timeout: f64,
+    /// Blocks that keep coming this many samples late show a loss.
+    least_loss: f64,
     restarts: Restarts,
 }
 
@@ -120,6 +122,7 @@ impl Receiver {
             alive: (now, START_STALL),
             starved: false,
             timeout: READ_TIMEOUT,
+            least_loss: OFF_TIME * rate,
             restarts: Restarts::new(rate),
         };
         let (mut pairs, mut agreeing) = (0, 0);
@@ -145,6 +148,12 @@ impl Receiver {
     /// Waits no more than `seconds` in one read, so that a turn is not kept waiting for a block.
     pub(super) fn limit_waits(&mut self, seconds: f64) {
         self.timeout = seconds;
+    }
+
+    /// Takes no lateness under `seconds` for a loss. A false alarm costs a node that transmits its
+    /// turn, while an error within the timing slack costs it nothing.
+    pub(super) fn overlook(&mut self, seconds: f64) {
+        self.least_loss = self.least_loss.max(seconds * self.rate);
     }
 
     pub(super) fn stamped(&self) -> bool {
@@ -360,7 +369,7 @@ impl Receiver {
     fn place_by_count(&mut self, block: &Block, counters: &mut RadioCounters) -> i64 {
         let lateness = (self.index_at(block.arrived) - self.next - block.len as i64) as f64;
         let (run, least) = self.late_run;
-        if lateness < OFF_TIME * self.rate {
+        if lateness < self.least_loss {
             self.late_run = (0, 0.0);
         } else if block.awaited {
             self.late_run = (

@@ -10,8 +10,8 @@ use super::super::host::HostTime;
 use super::super::session::Session;
 
 /// The seconds that a transmitter takes longer. The firmware changes mode alike for both, but sends
-/// only once 32 KiB have crossed the bus, at about 40 MB/s. The call itself takes the rest.
-const LONGER: f64 = 0.8e-3 + 0.25e-3;
+/// only once 32 KiB have crossed the bus, at about 40 MB/s.
+const LONGER: f64 = 0.8e-3;
 
 /// The blocks that are timed. The least late one tells.
 const BLOCKS: usize = 6;
@@ -19,7 +19,8 @@ const BLOCKS: usize = 6;
 /// In seconds. It restarts the receiver, and nothing radiates.
 pub(in super::super) fn hackrf_start_delay(session: &mut Session, rate: f64) -> Result<f64, Fault> {
     session.reader.set_active(false)?;
-    let started = session.listen()?.end;
+    // From the start of the call, as the transmitter is timed: the change of mode comes first in it.
+    let started = session.listen()?.start;
     let (mut samples, mut delay) = (0, f64::INFINITY);
     while samples < BLOCKS * session.reader.block() {
         match session.reader.read(100_000) {
