@@ -99,6 +99,11 @@ fn it_sees_dc_clipping_and_lost_samples() {
 }
 
 #[test]
+fn a_b2xx_streams_20_msps_on_its_default_buffers() {
+    assert_eq!(json(probe("profile=usrp").arg("--rate=20e6"))["lost"], 0.0);
+}
+
+#[test]
 fn it_opens_a_hackrfs_filter_to_the_signal() {
     assert_eq!(
         json(&mut probe("profile=hackrf"))["rx"]["bandwidth_hz"],

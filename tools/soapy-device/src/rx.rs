@@ -24,6 +24,8 @@ pub(crate) struct Rx {
     next: i64,
     /// The samples by which that packet will be late.
     latency: i64,
+    /// When the packet before it reached the host. None overtakes another.
+    arrived: i64,
     packet: Vec<Sample>,
     /// How much of `packet` has been read.
     offset: usize,
@@ -50,6 +52,7 @@ impl Rx {
         Ok(Self {
             next: hardware.air.now() + hardware.air.samples(starting),
             latency: hardware.air.samples(bus_time(hardware) + LATENCY.end),
+            arrived: 0,
             packet: vec![Sample::ZERO; hardware.rx_block],
             offset: hardware.rx_block,
             unstamped: 0,
@@ -103,7 +106,7 @@ impl Rx {
     }
 
     fn due(&self) -> i64 {
-        self.next + self.packet.len() as i64 + self.latency
+        (self.next + self.packet.len() as i64 + self.latency).max(self.arrived)
     }
 
     /// Fetches a packet, or returns what is in the way.
@@ -137,6 +140,7 @@ impl Rx {
                 .for_each(|sample| *sample = *sample * noise + dc);
             Converter::new(hardware.profile.bits, 1.0).quantise(&mut self.packet);
         }
+        self.arrived = self.due();
         self.next += self.packet.len() as i64;
         self.offset = 0;
         self.count += 1;
@@ -151,7 +155,8 @@ impl Rx {
         let (kind, block) = (hardware.profile.kind, self.packet.len() as i64);
         let overflow = (!matches!(kind, Kind::Lime | Kind::Pluto)).then_some(OVERFLOW);
         let loss = hardware.air.samples(LOSS);
-        let backlog = (hardware.air.now() - self.next) / block;
+        // What is held up on its way waits in the radio, and fills none of the host's buffers.
+        let backlog = (hardware.air.now() - self.due()) / block + 1;
         let excess = backlog - hardware.rx_depth as i64;
         let (lost, code) = if excess > 0 {
             let flushes = matches!(kind, Kind::Usrp | Kind::RtlSdr);
