@@ -179,7 +179,7 @@ impl Mac {
     fn park(&mut self) {
         let (hold, unknown) = (self.own.claim.hold, self.strays.hint_at_a_slot(self.now));
         let alone = self.heeded().next().is_none();
-        // All that may be known of the air is that no data flows from an END pulse to the next header's end.
+        // All that may be known of the air is that a gap follows an END pulse.
         let gap = self
             .strays
             .lasting_end()
@@ -198,7 +198,7 @@ impl Mac {
         let place = match (self.given_slot(), gap) {
             (Some(given), _) => given,
             (_, Some(end)) if moves => Span {
-                start: end,
+                start: steps(frames(end) + self.geometry.pulse + self.geometry.guard),
                 len: steps(self.geometry.min_slot),
             },
             _ if alone && moves => Span {
