@@ -143,7 +143,9 @@ impl Receiver {
         self.progress.rotate_right(1);
         self.progress[0] = 0;
         // Twice for each section, since losing one costs far more than repeating it.
-        self.progress[1] + self.progress[2] > 0 || !self.window.is_empty()
+        // After that, only while packets wait behind a missing one. The packet that a burst's end
+        // has cut holds up nothing, and in a crowd there is one from every neighbour.
+        self.progress[1] + self.progress[2] > 0 || self.window.len() > 1
     }
 
     /// Appends an acknowledgement that takes `out` to at most `limit` bytes, if one fits.

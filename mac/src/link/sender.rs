@@ -68,6 +68,9 @@ pub(super) struct Sender {
     overdue: VecDeque<(u16, usize, usize)>,
     /// The receiver is waiting for packets that will not come, and must be told the floor.
     floor_due: bool,
+    /// A packet was given up since the last acknowledgement. The receiver may hold a part of it,
+    /// and does not ask about that alone.
+    gave_up: bool,
 }
 
 impl Sender {
@@ -87,6 +90,7 @@ impl Sender {
             timeout: Timeout::default(),
             overdue: VecDeque::new(),
             floor_due: false,
+            gave_up: false,
         }
     }
 
@@ -161,6 +165,7 @@ impl Sender {
         if ack.stream != self.stream || !was_sent {
             return;
         }
+        self.gave_up = false;
         self.timeout.handle_ack(ack);
         rates.handle_report(ack.snr_db);
         while let Some((serial, rate, bytes)) = self.overdue.pop_front_if(|it| ack.has_passed(it.0))
@@ -195,6 +200,7 @@ impl Sender {
                 .push_back((flight.serial, flight.rate, flight.bytes()));
             self.land(flight, false, rates, counters);
         }
+        self.floor_due |= self.gave_up && self.window.is_empty();
     }
 
     fn can_admit(&self) -> bool {
@@ -282,6 +288,7 @@ impl Sender {
             } else {
                 packet.unacked = 0;
                 self.waiting.retain(|_, other| other.packet != piece.packet);
+                self.gave_up = true;
                 counters.count_drops(DropReason::RetryLimit, 1);
             }
         }

@@ -133,8 +133,8 @@ impl Link {
         let due = || self.peers.iter().filter(|peer| peer.ack_due);
         let acks = ACK * due().count();
         let mut slowest = due().map(|peer| (rate_of(peer), peer.id)).min();
-        // Each acknowledgement is sent twice.
-        let mut owed = 2 * acks;
+        // Each acknowledgement is sent twice in this turn and once in the next, which is paid here.
+        let mut owed = 3 * acks;
         for span in spans {
             let mut start = span.start;
             loop {
@@ -160,7 +160,7 @@ impl Link {
                     if free == 0 {
                         break;
                     }
-                    let riding = owed.min(acks).min(free);
+                    let riding = owed.min(free);
                     owed -= riding;
                     peer.airtime += format.burst_len(rate, bytes) as i64;
                     (rate, peer.id, bytes, (free - riding) * PACKET.0 / PACKET.1)
