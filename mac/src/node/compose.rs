@@ -85,7 +85,7 @@ impl Mac {
     }
 
     /// The fastest header rate that every neighbour can read.
-    fn fastest_class(&self) -> usize {
+    pub(super) fn fastest_class(&self) -> usize {
         // A report from one that no longer answers may be out of date.
         let class = |n: &Neighbor| {
             let guess = || self.geometry.class_for(n.grade.level_db, 0.0);

@@ -303,13 +303,14 @@ impl Mac {
             }
             self.joining.modest = false;
         }
-        let view = View::new(
+        let mut view = View::new(
             self.name,
             &self.config,
             &self.geometry,
             &self.rivals,
             self.is_seated(),
         );
+        view.slow = self.geometry.rates.len() > 1 && self.fastest_class() == 0;
         self.scheduler.step(self.wish, &view, &mut self.rng)
     }
 

@@ -62,7 +62,7 @@ impl Fast {
                 let fit = around.best_fit();
                 let moved = view
                     .seated
-                    .then(|| self.search.step(fit.ratio, &around, rng))
+                    .then(|| self.search.step(fit.ratio, view.slow, &around, rng))
                     .flatten();
                 searching = self.search.is_active();
                 let place = moved.unwrap_or(fit);

@@ -28,6 +28,8 @@ pub(crate) struct View<'a> {
     rivals: &'a Rivals,
     /// Whether the node holds a slot, from which it can announce a new wish each frame.
     seated: bool,
+    /// Whether a weak link holds its headers to the lowest rate, so that tables go round slowly.
+    pub(crate) slow: bool,
 }
 
 impl<'a> View<'a> {
@@ -52,6 +54,7 @@ impl<'a> View<'a> {
             guard: geometry.guard,
             rivals,
             seated,
+            slow: false,
         }
     }
 

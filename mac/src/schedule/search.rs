@@ -16,7 +16,8 @@ use crate::timers::{SEARCH_DELAY, SEARCH_LIMIT};
 const AIM: f64 = 0.828;
 /// Among more rivals than this the aim is lower in proportion. Their wishes take several beacons to
 /// pass on, so a search would stir the schedule faster than it can settle.
-const RIVALS_IN_REACH: f64 = 28.0;
+/// The second is for a node whose headers go at the lowest rate, and so hold few wishes.
+const RIVALS_IN_REACH: [f64; 2] = [28.0, 10.0];
 /// A ratio this close to the aim will do.
 const NEAR_ENOUGH: f64 = 0.99;
 /// The factor by which the aim falls in a frame, once the search has gone on too long.
@@ -86,6 +87,7 @@ impl Search {
     pub(super) fn step(
         &mut self,
         ratio: f64,
+        slow: bool,
         around: &Surroundings,
         rng: &mut impl Rng,
     ) -> Option<Place> {
@@ -96,7 +98,8 @@ impl Search {
         if self.unrest > SEARCH_LIMIT[2] * around.others.len() as u32 {
             self.spent = self.spent.max(SEARCH_LIMIT[0]);
         }
-        let reach = (RIVALS_IN_REACH / around.others.len() as f64).clamp(0.5, 1.0);
+        let in_reach = RIVALS_IN_REACH[usize::from(slow)];
+        let reach = (in_reach / around.others.len() as f64).clamp(0.5, 1.0);
         let aim = AIM * reach * RESIGNATION.powi(self.spent.saturating_sub(SEARCH_LIMIT[0]) as i32);
         let just_moved = std::mem::take(&mut self.moved);
         self.alert = self.alert.saturating_sub(1);
