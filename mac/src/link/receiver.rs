@@ -143,9 +143,14 @@ impl Receiver {
         self.progress.rotate_right(1);
         self.progress[0] = 0;
         // Twice for each section, since losing one costs far more than repeating it.
-        // After that, only while packets wait behind a missing one. The packet that a burst's end
-        // has cut holds up nothing, and in a crowd there is one from every neighbour.
-        self.progress[1] + self.progress[2] > 0 || self.window.len() > 1
+        // The packet that a burst's end has cut holds up nothing, and in a crowd there is one from
+        // every neighbour. It earns one more; packets that wait behind a hole earn any number.
+        let recent = |turns: usize| self.progress[1..].iter().take(turns).any(|&new| new > 0);
+        match self.window.len() {
+            0 => recent(2),
+            1 => recent(ACK_HISTORY),
+            _ => true,
+        }
     }
 
     /// Appends an acknowledgement that takes `out` to at most `limit` bytes, if one fits.

@@ -247,7 +247,9 @@ fn a_tone_over_the_signal_is_named_and_costs_few_packets() {
     let blocks = samples.chunks_exact(1000);
     let powers = blocks.map(|block| block.iter().map(Sample::norm_sqr).sum::<f32>() / 1000.0);
     let noise = powers.take(20).sum::<f32>() / 20.0;
-    for (n, sample) in samples.iter_mut().enumerate() {
+    // While the node sends it is deaf, to the tone as well.
+    let heard = samples.iter_mut().enumerate();
+    for (n, sample) in heard.filter(|(_, sample)| **sample != Sample::ZERO) {
         let turns = (-0.155 * n as f64).fract() as f32;
         *sample += Sample::from_polar(10.0 * noise.sqrt(), std::f32::consts::TAU * turns);
     }
