@@ -5,8 +5,9 @@ mod air;
 
 use lampyr_dsp::channel::Propagation;
 use lampyr_dsp::modem::{self, Demodulator, Mcs, Modulator};
-use lampyr_mac::link::{Link, LinkConfig, Rate};
+use lampyr_mac::link::{Link, LinkConfig};
 use lampyr_mac::{Airtime, Config, LocalTime};
+use lampyr_node::engine::link_rate;
 
 use self::air::{SAMPLE_RATE, Station};
 
@@ -51,7 +52,7 @@ fn delivered(path: &Propagation, fixed_rate: Option<usize>) -> f64 {
         demodulator: Demodulator::new(),
     };
     let mut links = [0, 1].map(|id| {
-        let rate = |mcs: &Mcs| Rate::new(mcs.bits_per_sample(), mcs.threshold_db().into());
+        let rate = |&mcs: &Mcs| link_rate(modem::Format::default(), mcs);
         let node = Config::new(id, SAMPLE_RATE, Airtime::new(512, 400, 24.0));
         let mut config = LinkConfig::new(&node, Mcs::ALL.iter().map(rate).collect());
         config.fixed_rate = fixed_rate.filter(|_| id == 0);

@@ -17,6 +17,8 @@ pub struct Rate {
     pub bits_per_sample: f64,
     /// The SNR at which nine of ten 1,500-byte bursts arrive.
     pub threshold_db: f64,
+    /// How far that was rounded up. It is 0 unless set.
+    pub rounding_db: f64,
 }
 
 impl Rate {
@@ -25,12 +27,13 @@ impl Rate {
         Self {
             bits_per_sample,
             threshold_db,
+            rounding_db: 0.0,
         }
     }
 
     /// A coded burst's odds of arriving grow about tenfold with each decibel.
     fn chance_at(&self, snr_db: f64) -> f64 {
-        1.0 / (1.0 + 10f64.powf(self.threshold_db - snr_db) / 9.0)
+        1.0 / (1.0 + 10f64.powf(self.threshold_db - self.rounding_db - snr_db) / 9.0)
     }
 }
 
@@ -102,9 +105,9 @@ impl RateControl {
         self.safe
     }
 
-    /// The most samples for a burst at `rate`.
+    /// The most samples for a burst at `rate`. A link whose rate is fixed adapts in nothing.
     pub(super) fn burst_samples(&self, rate: usize) -> f64 {
-        match self.snr_allows(rate) {
+        match self.snr_allows(rate) && self.fixed.is_none() {
             true => self.lengths.samples(),
             false => LONGEST_BURST,
         }

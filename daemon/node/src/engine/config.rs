@@ -36,6 +36,15 @@ pub struct EngineConfig {
     pub seed: u64,
 }
 
+/// A scheme as the link plans with it. The modem's thresholds are rounded up: a tenth of its bursts
+/// is lost only about 0.4 dB lower.
+#[doc(hidden)]
+pub fn link_rate(format: lampyr_dsp::modem::Format, mcs: Mcs) -> Rate {
+    let mut rate = Rate::new(format.bits_per_sample(mcs), mcs.threshold_db().into());
+    rate.rounding_db = 0.426;
+    rate
+}
+
 impl EngineConfig {
     /// The default settings for node `id`, on a radio that transmits with a lead of 10 ms.
     pub fn new(network: NetworkConfig, id: NodeId) -> Self {
@@ -113,7 +122,7 @@ impl EngineConfig {
 
     pub(super) fn link_config(&self, mac: &Config) -> LinkConfig {
         let format = self.network.format();
-        let rate = |&mcs: &Mcs| Rate::new(format.bits_per_sample(mcs), mcs.threshold_db().into());
+        let rate = |&mcs: &Mcs| link_rate(format, mcs);
         let mut config = LinkConfig::new(mac, Mcs::ALL.iter().map(rate).collect());
         config.fixed_rate = self.fixed_rate.map(Mcs::index);
         config

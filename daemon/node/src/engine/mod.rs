@@ -28,6 +28,8 @@ use lampyr_mac::secure::{Keyring, Stamp};
 use lampyr_mac::{ConfigError, LocalTime, Mac, NetworkTime, NodeId, State};
 
 pub use self::config::EngineConfig;
+#[doc(hidden)]
+pub use self::config::link_rate;
 use self::floor::Floor;
 use self::inbox::Inbox;
 use self::limits::TICK;
