@@ -88,21 +88,20 @@ pub(crate) fn neighbors(report: &Report) -> String {
     let header = [
         "node",
         "link",
-        "grade",
         "rate",
         "demand",
         "SNR",
         "distance",
         "beacon loss",
         "data loss",
+        "grade",
     ];
-    let mut table = Table::new(4, header);
+    let mut table = Table::new(3, header);
     for other in &report.neighbors {
         let known = |cell: Option<String>| cell.unwrap_or_else(|| "-".into());
         table.row([
             other.id.to_string(),
             other.link.to_string(),
-            other.grade.to_string(),
             known(other.rate.clone()),
             other.demand.to_string(),
             format!("{:.1} dB", other.snr_db),
@@ -113,6 +112,7 @@ pub(crate) fn neighbors(report: &Report) -> String {
             ),
             format!("{:.0}%", 100.0 * other.beacon_loss),
             known(other.burst_loss.map(|loss| format!("{:.0}%", 100.0 * loss))),
+            other.grade.to_string(),
         ]);
     }
     table.to_string()
