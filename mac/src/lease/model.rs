@@ -296,7 +296,7 @@ fn two_conflicting_nodes_never_hold_the_same_air() {
 }
 
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "by hand: takes minutes, and memory for tens of millions of states"]
 fn nor_do_they_within_four_beacons() {
     assert_safe(4);
 }
