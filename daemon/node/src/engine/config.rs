@@ -30,7 +30,8 @@ pub struct EngineConfig {
     pub fixed_rate: Option<Mcs>,
     /// What its radio can do. If that cannot transmit, the node only listens.
     pub radio: Capabilities,
-    /// The most samples that are received between two rounds of polling for bursts.
+    /// The most samples that are received between two rounds of polling for bursts. If every
+    /// round ends on a multiple of [`TICK`](Self::TICK), its first tick does not count.
     pub block: u32,
     /// For its random choices. It must differ from one start of the node to the next.
     pub seed: u64,
@@ -46,6 +47,9 @@ pub fn link_rate(format: lampyr_dsp::modem::Format, mcs: Mcs) -> Rate {
 }
 
 impl EngineConfig {
+    /// The engine acts whenever the sample index is a multiple of this.
+    pub const TICK: u32 = TICK;
+
     /// The default settings for node `id`, on a radio that transmits with a lead of 10 ms.
     pub fn new(network: NetworkConfig, id: NodeId) -> Self {
         Self {

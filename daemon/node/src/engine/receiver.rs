@@ -2,6 +2,9 @@
 //!
 //! A cursor follows the detector. It reads a header after each START pulse, steps from one data
 //! burst to the next, and searches for the next where the air between them was idle.
+//!
+//! The detector is sure of a pulse only some two ticks later. Where slots come in parts, an answer
+//! would miss the next part for that wait, so there the cursor runs ahead as far as the next header.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -20,6 +23,8 @@ use super::talkers::{Talker, Talkers};
 
 /// Idle air is searched in pieces of this length, so that their overlap costs little.
 const SEARCH_SAMPLES: i64 = 2600;
+/// Ahead of the detector, a search starts as soon as there are this many.
+const PROMPT_SEARCH_SAMPLES: i64 = TICK as i64 / 2;
 /// A pulse that starts this soon after a burst is taken to follow it directly.
 const ADJACENT: i64 = 16;
 
@@ -67,6 +72,8 @@ pub(super) struct Receiver {
     pulses: VecDeque<Detection>,
     /// Everything that starts before this index has been read, apart from `pulses`.
     cursor: i64,
+    /// The end of the last burst or header that was found. The cursor never goes back before it.
+    read_until: i64,
     /// Whose burst may start right at the cursor.
     expected: Option<Talker>,
     /// Nothing can be done until the samples before this index have come.
@@ -98,6 +105,7 @@ impl Receiver {
             found: Vec::with_capacity(16),
             pulses: VecDeque::with_capacity(longest_wait / shape.len() + 16),
             cursor: first,
+            read_until: first,
             expected: None,
             waiting_for: first,
             flushing: false,
@@ -158,7 +166,7 @@ impl Receiver {
         self.detector.restart_at(index);
         self.history.restart_at(index);
         self.pulses.clear();
-        (self.cursor, self.waiting_for) = (index, index);
+        (self.cursor, self.read_until, self.waiting_for) = (index, index, index);
         (self.expected, self.flushing) = (None, false);
     }
 
@@ -176,16 +184,25 @@ impl Receiver {
                 Some(&pulse) if pulse.sample <= self.cursor + ADJACENT => {
                     self.read_pulse(pulse, payload).map(Some)
                 }
-                Some(pulse) => self.read_data(pulse.sample, true, payload),
-                None if self.flushing => self.read_data(self.end(), true, payload),
-                None => {
-                    let settled = self.end() - self.detector.latency() as i64 - ADJACENT;
-                    self.read_data(settled, false, payload)
+                Some(pulse) => self.read_data(pulse.sample, 0, payload),
+                None if self.flushing => self.read_data(self.end(), 0, payload),
+                None if self.talkers.has_parts() => {
+                    let limit = self.end() - (self.format.search_overlap() + CONTEXT) as i64;
+                    self.read_data(limit, PROMPT_SEARCH_SAMPLES, payload)
                 }
+                None => self.read_data(self.settled(), SEARCH_SAMPLES, payload),
             };
             if let Some(heard) = step.ok()? {
                 return Some(heard);
             }
+        }
+    }
+
+    /// Every pulse that starts before this index has been reported.
+    fn settled(&self) -> i64 {
+        match self.flushing {
+            true => self.end(),
+            false => self.end() - self.detector.latency() as i64 - ADJACENT,
         }
     }
 
@@ -215,19 +232,20 @@ impl Receiver {
         };
         self.pulses.pop_front();
         // A pulse may be a distant node's, and lie over the start of a burst that can be read.
-        // Data may follow at once, and the header's end is known only to a few samples.
+        // Data may follow at once, and the header's end is known only to a few samples. A cursor
+        // that ran ahead did not know whom to look for, and goes back.
         let next = end - ADJACENT / 2;
-        if matches!(heard, Heard::Start(_, Some(_))) && next > self.cursor {
-            (self.cursor, self.expected) = (next, None);
+        if matches!(heard, Heard::Start(_, Some(_))) && next > self.read_until {
+            (self.cursor, self.read_until, self.expected) = (next, next, None);
         }
         Ok(heard)
     }
 
-    /// Reads or looks for a burst that starts before `limit`, which may rise unless it is `firm`.
+    /// Reads or looks for a burst that starts before `limit`. It searches no fewer than `least` samples.
     fn read_data(
         &mut self,
         limit: i64,
-        firm: bool,
+        least: i64,
         payload: &mut Vec<u8>,
     ) -> Result<Option<Heard>, Wait> {
         if self.cursor >= limit {
@@ -236,7 +254,7 @@ impl Receiver {
         if let Some(talker) = self.expected {
             return self.read_burst(talker, payload);
         }
-        if !firm && limit - self.cursor < SEARCH_SAMPLES {
+        if limit - self.cursor < least {
             return Err(Wait);
         }
         let span = self.cursor..limit.min(self.cursor + SEARCH_SAMPLES);
@@ -261,6 +279,10 @@ impl Receiver {
             (self.cursor, self.expected) = (sample + 1, None);
             return Ok(None);
         };
+        // What follows a header cannot be judged until its pulse has come and it has been read.
+        if head.tag == tag::BEACON && self.pulses.is_empty() && sample >= self.settled() {
+            return Err(Wait);
+        }
         let wanted = head.tag == tag::EVERYONE || self.own_tag.is_none_or(|own| own == head.tag);
         let (info, fate) = if !wanted {
             (head, Fate::ForOthers)
@@ -271,6 +293,7 @@ impl Receiver {
             (head, Fate::Corrupt)
         };
         self.cursor += info.len.max(1) as i64;
+        self.read_until = self.cursor;
         Ok((head.tag != tag::BEACON).then_some(Heard::Data {
             sample,
             info,

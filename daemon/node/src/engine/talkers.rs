@@ -96,6 +96,11 @@ impl Talkers {
         }));
     }
 
+    /// Whether the slots that were heard lately come in several parts.
+    pub(super) fn has_parts(&self) -> bool {
+        !self.parts.is_empty()
+    }
+
     /// Closes the slot of whoever sounds like `pulse`.
     pub(super) fn end(&mut self, pulse: &Detection) {
         for talker in self.heard.iter_mut().filter(|talker| {

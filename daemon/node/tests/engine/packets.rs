@@ -3,7 +3,7 @@
 use lampyr_mac::State;
 use lampyr_mac::link::BROADCAST;
 use lampyr_node::config::Traffic;
-use lampyr_node::engine::{Engine, EngineConfig};
+use lampyr_node::engine::{BurstKind, Engine, EngineConfig};
 
 use crate::network::{FRAME, Network, RATE, config, keyring};
 
@@ -33,6 +33,31 @@ fn an_echo_returns_within_two_frames_and_the_lead_whenever_it_is_sent() {
     let bystander = air.nodes[2].engine.counters();
     assert_eq!((bystander.bursts_good, bystander.bursts_bad), (0, 0));
     assert!(bystander.bursts_skipped >= 40);
+}
+
+/// The wait for a part is the schedule's. What comes after the burst is the receiver's.
+#[test]
+fn with_cycles_a_packet_is_handed_out_within_two_ticks_of_its_end_under_a_key() {
+    let mut air = Network::new([1, 2, 3].map(|id| {
+        let mut config = config(id);
+        config.network.schedule.cycles = 10;
+        (config, Some(keyring(7, id.into())))
+    }));
+    air.join();
+    let mut waits = Vec::new();
+    for ping in 1..=40 {
+        air.run(0.113);
+        air.nodes[0].engine.send(2, vec![0; 84]).unwrap();
+        assert!(air.run_until(0.4, |air| air.nodes[1].packets.len() == ping));
+        let mut sent = air.nodes[0].sent.iter().rev();
+        let now = air.nodes[0].engine.now();
+        let burst = (sent.find(|sent| sent.kind == BurstKind::Data && sent.start < now)).unwrap();
+        waits.push(now - burst.start - burst.len as i64);
+    }
+    waits.sort_unstable();
+    // A burst that follows a beacon waits for the detector, as do all without cycles.
+    assert!(waits[30] < 2048 && waits[20] < 1400, "{waits:?}");
+    assert_eq!(air.nodes[1].engine.counters().bursts_bad, 0);
 }
 
 #[test]
