@@ -13,7 +13,7 @@ use super::observe;
 use super::reporter::Reporter;
 use super::supervisor::Supervisor;
 use crate::config::{Interval, NodeConfig};
-use crate::engine::{Engine, Observation};
+use crate::engine::{Engine, EngineConfig, Observation};
 use crate::net::{Flows, Net};
 use crate::radio::{Radio, RadioError, Received};
 use crate::record::{Annotation, Recorder};
@@ -22,7 +22,7 @@ use crate::time::{HostTime, Timekeeper};
 
 /// About this much is received at a time. It adds to the transmit lead.
 const BLOCK_S: f64 = 0.001;
-const MIN_BLOCK: usize = 1024;
+const MIN_BLOCK: usize = EngineConfig::TICK as usize;
 /// However many clients ask, the loop makes no more than one report in this time.
 const REPORT_INTERVAL: Duration = Duration::from_millis(5);
 /// A goodbye takes two frames once it is on its way; this many, and it is given up.
@@ -32,6 +32,14 @@ const GOODBYE_FRAMES: f64 = 8.0;
 pub(super) fn block_len(config: &NodeConfig) -> usize {
     let block = (config.network.sample_rate * BLOCK_S) as usize;
     block.next_power_of_two().max(MIN_BLOCK)
+}
+
+/// The same for a radio with this lead. Whoever asks for a short one wants little added to it.
+fn block_within(config: &NodeConfig, lead: u32) -> usize {
+    let quarter = (lead / 4)
+        .checked_ilog2()
+        .map_or(usize::MAX, |log| 1 << log);
+    block_len(config).min(quarter).max(MIN_BLOCK)
 }
 
 /// Everything around the engine.
@@ -75,7 +83,7 @@ impl<'a> Node<'a> {
         seed: u64,
         around: &'a mut Surroundings,
     ) -> anyhow::Result<Option<Self>> {
-        let mut buffer = vec![Sample::ZERO; block_len(config)];
+        let mut buffer = vec![Sample::ZERO; block_within(config, around.radio.capabilities().lead)];
         let mut settings = config.engine();
         let (start, len) = loop {
             match around.radio.receive(&mut buffer)? {
@@ -94,7 +102,7 @@ impl<'a> Node<'a> {
         };
         settings.radio = around.radio.capabilities();
         settings.radio.transmit &= !config.own.listen_only;
-        settings.block = buffer.len() as u32;
+        settings.block = buffer.len() as u32 - EngineConfig::TICK;
         settings.seed = seed;
         let mut node = Self {
             config,
@@ -146,7 +154,10 @@ impl<'a> Node<'a> {
 
     /// One turn of the loop. Returns false once the stream is over.
     fn step(&mut self) -> Result<bool, RadioError> {
-        let received = self.around.radio.receive(&mut self.buffer)?;
+        // Blocks end on the engine's grid, so that a burst does not wait for the rest of one.
+        let past = self.engine.now().rem_euclid(self.buffer.len() as i64) as usize;
+        let room = self.buffer.len() - past;
+        let received = self.around.radio.receive(&mut self.buffer[..room])?;
         self.around.timekeeper.saw(&received, HostTime::raw_s());
         let lead = self.around.radio.capabilities().lead;
         if std::mem::replace(&mut self.lead, lead) != lead {
