@@ -178,6 +178,7 @@ impl Census {
         let slot = beacon.slot();
         node.slot_start = slot.map(|slot| slot.start);
         node.share = slot.map_or(0.0, |slot| slot.share);
+        node.parts = beacon.parts().count().max(slot.is_some().into());
         if node
             .history
             .last()

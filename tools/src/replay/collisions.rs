@@ -6,11 +6,17 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use lampyr_dsp::pulse::PulseKind;
-use lampyr_mac::NodeId;
+use lampyr_mac::{Beacon, NodeId};
 use lampyrd::engine::Observation;
 
 /// More pulses than fit in the longest burst.
 const REMEMBERED: usize = 128;
+
+/// A pulse is reported after no more bursts than this that follow it.
+const LATER_BURSTS: usize = 8;
+
+/// The most parts of slots that are waited for.
+const MAX_PARTS: usize = 4096;
 
 /// The ends of bursts and slots are known to within this many samples.
 const MARGIN: i64 = 32;
@@ -26,9 +32,11 @@ pub(super) struct Collisions {
     pulse_len: i64,
     /// Where the recent pulses that collided with nothing begin.
     pulses: VecDeque<i64>,
-    burst: Range<i64>,
-    /// The holder and the end of the slot that is open.
+    bursts: VecDeque<Range<i64>>,
+    /// The holder and the end of the slot that is open, or of the part that has its beacon.
     slot: Option<(NodeId, i64)>,
+    /// The other parts that each node's last beacon announced.
+    parts: Vec<(NodeId, Range<i64>)>,
 }
 
 impl Collisions {
@@ -36,8 +44,9 @@ impl Collisions {
         Self {
             pulse_len: pulse_len as i64,
             pulses: VecDeque::new(),
-            burst: 0..0,
+            bursts: VecDeque::new(),
             slot: None,
+            parts: Vec::new(),
         }
     }
 
@@ -62,16 +71,8 @@ impl Collisions {
             Observation::Beacon {
                 pulse, ref beacon, ..
             } if !beacon.is_hello() => {
-                let (sender, share) = (
-                    beacon.sender(),
-                    beacon.slot().map_or(0.0, |slot| slot.share),
-                );
-                let open = self
-                    .slot
-                    .replace((sender, pulse.sample + (share * frame) as i64));
-                if let Some((holder, end)) = open
-                    && holder != sender
-                    && pulse.sample < end - MARGIN
+                let sender = beacon.sender();
+                if let Some(holder) = self.open_slot(pulse.sample, beacon, frame)
                     && self
                         .pulses
                         .pop_back_if(|last| *last == pulse.sample)
@@ -87,16 +88,36 @@ impl Collisions {
                 }
             }
             Observation::Data { sample, len, .. } | Observation::DataLost { sample, len } => {
-                self.burst = sample - self.pulse_len + MARGIN..sample + len as i64 - MARGIN;
+                if self.bursts.len() == LATER_BURSTS {
+                    self.bursts.pop_front();
+                }
+                (self.bursts)
+                    .push_back(sample - self.pulse_len + MARGIN..sample + len as i64 - MARGIN);
             }
             _ => {}
         }
         self.pulses.retain(|&pulse| {
-            let inside = self.burst.contains(&pulse);
+            let inside = self.bursts.iter().any(|burst| burst.contains(&pulse));
             if inside {
                 report(pulse, Clash::Data);
             }
             !inside
         });
+    }
+
+    /// Notes the air that a beacon at `start` claims. Returns the node in whose air it began.
+    fn open_slot(&mut self, start: i64, beacon: &Beacon, frame: f64) -> Option<NodeId> {
+        let (sender, at) = (beacon.sender(), |frames| start + (frames * frame) as i64);
+        let (opening, later): (Vec<_>, _) = beacon.parts().partition(|part| part.start <= 0.0);
+        let share = beacon.slot().map_or(0.0, |slot| slot.share);
+        let end = at(opening.first().map_or(share, |part| part.end));
+        let open = self.slot.replace((sender, end));
+        (self.parts).retain(|(holder, part)| *holder != sender && start < part.end - MARGIN);
+        let holder = (open.filter(|&(holder, end)| holder != sender && start < end - MARGIN))
+            .map(|(holder, _)| holder)
+            .or_else(|| Some(self.parts.iter().find(|(_, part)| part.start <= start)?.0));
+        let later = later.into_iter().take(MAX_PARTS - self.parts.len());
+        (self.parts).extend(later.map(|part| (sender, at(part.start)..at(part.end))));
+        holder
     }
 }

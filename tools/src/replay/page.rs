@@ -17,7 +17,8 @@ pub(crate) fn report(input: &Input, summary: &Summary, excerpt: Option<Excerpt>)
         title: input.title(),
         origin: format!(
             "Replayed as heard by {receiver}. Slots are as each header states them, and clock offsets include the \
-             path delay."
+             path delay.{}",
+            (summary.parts_remark()).map_or(String::new(), |remark| format!(" {remark}"))
         ),
         settings,
         duration_s: summary.duration_s,

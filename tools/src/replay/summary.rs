@@ -26,6 +26,14 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    /// A remark on slots that are drawn whole but came in parts, if any did.
+    pub(super) fn parts_remark(&self) -> Option<String> {
+        let most = self.nodes.iter().map(|node| node.parts).max()?;
+        (most > 1).then(|| {
+            format!("Each slot is shown whole; on the air it came in up to {most} parts, spread over the frame.")
+        })
+    }
+
     /// Whether no header was read, or most data bursts were lost.
     pub(crate) fn is_garbled(&self) -> bool {
         self.totals.headers_good == 0 || self.totals.bursts_bad > self.totals.bursts_good
@@ -56,6 +64,8 @@ pub(super) struct Node {
     /// Its last slot, in frames.
     pub(super) slot_start: Option<f64>,
     pub(super) share: f64,
+    /// In how many parts that came. Above 1, `slot_start` is a position and not a moment.
+    pub(super) parts: usize,
     pub(super) predicted_share: Option<f64>,
     /// The median over its headers' pulses, which a few collisions do not move.
     pub(super) snr_db: f64,

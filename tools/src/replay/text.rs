@@ -47,6 +47,9 @@ pub(crate) fn write_text(out: &mut impl Write, summary: &Summary) -> io::Result<
             writeln!(out, "Node {} {why}.", node.id)?;
         }
         write!(out, "\n{}", slots(summary))?;
+        if let Some(remark) = summary.parts_remark() {
+            writeln!(out, "{remark}")?;
+        }
     }
     let warnings: Vec<_> = summary
         .events

@@ -116,6 +116,41 @@ fn a_replay_hears_the_pulses_and_neighbours_that_the_node_heard() {
     }
 }
 
+/// No pulse announces most parts of these slots, and in the end none closes any.
+#[test]
+fn slots_in_parts_are_read_whole_and_do_not_seem_to_overlap() {
+    let folder = Folder::new();
+    let scenario = SCENARIO.replace("[link-defaults]", "[schedule]\ncycles = 4\n[link-defaults]");
+    folder.write("scenario.toml", scenario);
+    let truth = &folder.lampyr("sim scenario.toml --record . --json").json()[0];
+    for part in ["meta", "data"] {
+        let [from, to] = ["node-1.rx", "x"].map(|name| format!("{name}.sigmf-{part}"));
+        fs::rename(folder.path(&from), folder.path(&to)).unwrap();
+    }
+    let mut samples = read_all(&folder.path("x"));
+    for pulse in annotations(&folder, &["END"]) {
+        samples[number(&pulse["core:sample_start"]) as usize..][..500].fill(Sample::ZERO);
+    }
+    folder.write("bare.cf32", encode(&samples, "cf32"));
+    let whole = &folder.lampyr("replay x --json").json()[0];
+    let bare = &folder.lampyr("replay bare.cf32 --json").json()[0];
+    assert!(number(&whole["end_pulses"]) > 30.0 && number(&bare["end_pulses"]) <= 1.0);
+    assert_eq!(bare["slot_overlaps"], whole["slot_overlaps"]);
+    for summary in [whole, bare] {
+        assert_eq!(summary["collisions"], 0);
+        let nodes = summary["nodes"].as_array().unwrap();
+        assert_eq!(nodes.len(), 2);
+        for (node, truth) in nodes.iter().zip(&truth["nodes"].as_array().unwrap()[1..]) {
+            assert_eq!(node["parts"], 4);
+            for (key, tolerance) in [("share", 0.01), ("goodput_bps", 0.15)] {
+                let ratio = number(&node[key]) / number(&truth[key]);
+                assert!((ratio - 1.0).abs() < tolerance, "{key}: {ratio}");
+            }
+        }
+    }
+    assert!(folder.lampyr("replay x").stdout.contains("up to 4 parts"));
+}
+
 #[test]
 fn every_run_writes_the_same_bytes_and_overwrites_nothing_unasked() {
     let folder = recorded();
