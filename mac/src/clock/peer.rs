@@ -49,6 +49,9 @@ pub(crate) struct PeerClock {
     pub(crate) track: Track,
     /// Frames in a row in which its clock was outside the lock window.
     pub(crate) apart: u32,
+    /// Between two radios without timestamps: by how many samples their last beacons were late, on
+    /// average. It is 0 if the neighbour's did not tell.
+    pub(crate) both_late: f64,
 }
 
 impl PeerClock {

@@ -214,12 +214,12 @@ impl Mac {
         neighbor
             .clock
             .update(heard, &beacon.reading, self.config.sample_rate);
-        if let Some(echo) = ours
+        let lateness = ours
             .and_then(|entry| entry.echo)
             .filter(|_| neighbor.live && self.config.tx_uncertainty > 0.0)
-        {
-            self.lateness = Some(neighbor.clock.lateness(echo, &self.sync.clock));
-        }
+            .map(|echo| neighbor.clock.lateness(echo, &self.sync.clock));
+        self.lateness = lateness.or(self.lateness);
+        neighbor.clock.both_late = lateness.filter(|_| beacon.reading.doubt > 0).unwrap_or(0.0);
         if neighbor.is_kin(&self.config)
             && let Some(jump) = self.sync.hear(beacon.name, &neighbor.clock, &self.config)
         {

@@ -206,6 +206,10 @@ impl Sync {
             }
             _ => 1.0,
         };
+        // Each of two late radios would find the other behind, and both would go back without end.
+        // What both directions share is therefore left out, unless a slip of our count is in it.
+        let shared = !wild && !self.is_lost(config) && peer.both_late.abs() < config.timing_slack;
+        let offset = offset + f64::from(shared) * peer.both_late / config.frame;
         self.clock
             .correct(peer.heard, gain * offset, self.clock.rate);
         self.note_error((offset * config.frame).powi(2));

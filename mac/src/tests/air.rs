@@ -37,6 +37,8 @@ pub(super) struct Node {
 pub(super) struct Network {
     pub nodes: Vec<Node>,
     pub now: i64,
+    /// By how many samples all that the nodes send leaves late.
+    pub late: i64,
     /// All that the nodes have sent, with its time.
     pub tape: Vec<(i64, Signal)>,
     /// What is yet to be heard: its time, and its sender unless that is an outsider.
@@ -89,6 +91,7 @@ impl Network {
             self.now += STEP;
             for node in self.nodes.iter_mut().filter(|node| !node.away) {
                 for (time, signal) in node.send(self.now) {
+                    let time = time + self.late;
                     self.tape.push((time, signal.clone()));
                     let index = self.pending.partition_point(|other| other.0 <= time);
                     self.pending.insert(index, (time, Some(node.id), signal));

@@ -1,6 +1,6 @@
 //! What only a radio or a stalled host can do to a node.
 
-use super::air::Network;
+use super::air::{FRAME, Network};
 use crate::{LocalTime, State};
 
 fn settled(count: u16) -> Network {
@@ -77,4 +77,27 @@ fn a_lost_node_whose_neighbour_restarted_does_not_wait_for_ever() {
     network.start(2, None, 1);
     network.run(60);
     assert_even(&network);
+}
+
+#[test]
+fn two_radios_without_timestamps_that_are_both_late_keep_the_frame() {
+    let mut network = Network::default();
+    network.late = 300;
+    for id in 1..=2 {
+        network.start_with(id, None, 0, |config| {
+            (config.timing_slack, config.guard) = (2000.0, 6000.0);
+            (config.tx_uncertainty, config.one_turn_a_frame) = (200.0, true);
+        });
+    }
+    network.run(30);
+    let before = network.time(0);
+    for _ in 0..50 {
+        network.run(1);
+        // Such a radio estimates its count anew after each turn.
+        let now = LocalTime::from_sample(network.now);
+        (network.nodes.iter_mut()).for_each(|node| node.mac.handle_gap(now, 200.0));
+    }
+    let lost = (50.0 - network.time(0).since(before)) * FRAME as f64;
+    assert!(lost.abs() < 300.0, "{lost} samples in 50 frames");
+    assert!((network.nodes[0].mac.take_lateness().unwrap() - 300.0).abs() < 10.0);
 }
