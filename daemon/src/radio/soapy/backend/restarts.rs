@@ -1,7 +1,7 @@
 //! The index at which a stream without stamps goes on after each turn.
 //!
 //! The first block cannot be held back until later ones bear its time out, since a neighbour's
-//! beacon may be in it. So its index is a guess, and the next guess makes up for its error. The
+//! beacon may be in it. So its index is a guess, and the next guesses make up for its error. The
 //! errors then do not add up, and the frame keeps its length.
 
 use std::collections::VecDeque;
@@ -12,8 +12,9 @@ use super::host::{ArrivalLine, HostTime};
 /// The longest that a receiver is taken to need to start, in seconds, until that is known.
 const LONGEST_START: f64 = 5e-3;
 
-/// The most that one guess makes up for, in seconds. Beacons have mended any greater error.
-const GREATEST_DEBT: f64 = 300e-6;
+/// The most that one guess makes up for, and the most that is left to later ones, in seconds.
+const INSTALMENT: f64 = 300e-6;
+const GREATEST_DEBT: f64 = 3e-3;
 
 /// How many starts are remembered.
 const REMEMBERED: usize = 9;
@@ -30,6 +31,8 @@ pub(super) struct Restarts {
     /// The samples from the end of the call that starts the receiver to its first sample.
     delays: VecDeque<i64>,
     last: Option<Guess>,
+    /// By how many samples earlier guesses were too high, beyond what has been made up for.
+    debt: i64,
 }
 
 impl Restarts {
@@ -38,6 +41,7 @@ impl Restarts {
             rate,
             delays: VecDeque::with_capacity(REMEMBERED),
             last: None,
+            debt: 0,
         }
     }
 
@@ -50,14 +54,17 @@ impl Restarts {
         arrived: HostTime,
         len: usize,
     ) -> i64 {
-        let mut debt = 0;
         if let Some(last) = self.last.take() {
             let most = (GREATEST_DEBT * self.rate) as i64;
-            debt = (line.index_at(arrived) - last.line.index_at(arrived)).clamp(-most, most);
+            let error = line.index_at(arrived) - last.line.index_at(arrived);
+            self.debt = (self.debt + error).clamp(-most, most);
             self.delays.truncate(REMEMBERED - 1);
             (self.delays).push_front(last.first_index - line.index_at(last.started));
         }
-        let line = line.shifted(-debt);
+        let most = (INSTALMENT * self.rate) as i64;
+        let paid = self.debt.clamp(-most, most);
+        self.debt -= paid;
+        let line = line.shifted(-paid);
         // A host that is held up makes either of these too late, and neither too early.
         let by_arrival = line.index_at(arrived) - len as i64;
         let by_start = line.index_at(call.end) + self.usual_delay();
@@ -86,6 +93,24 @@ impl Restarts {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn guesses_that_are_far_too_late_are_made_up_for_in_full() {
+        let time = |micros: i64| HostTime::from_micros(micros as u64);
+        let mut restarts = Restarts::new(1e6);
+        let mut line = ArrivalLine::new(1e6, time(0), 0);
+        for turn in 1..=200 {
+            // In every tenth turn the host is held up both in the call and at the first block.
+            let held_up = if turn % 10 == 1 && turn > 1 { 1500 } else { 0 };
+            let (called, first) = (turn * 300_000, turn * 300_000 + 700);
+            let call = time(called - 100)..time(called + held_up);
+            let arrived = time(first + 16_000 + held_up);
+            let index = restarts.place(&line, &call, arrived, 16_000);
+            assert!(turn % 10 != 0 || index == first, "turn {turn}: {index}");
+            line = ArrivalLine::new(1e6, arrived, index + 16_000);
+            line.observe(index + 32_000, time(first + 32_000));
+        }
+    }
 
     #[test]
     fn late_first_blocks_do_not_shorten_the_frame() {

@@ -8,8 +8,8 @@ const BOUNDS: (f64, f64) = (-1e-3, 10e-3);
 /// By how many seconds a first guess may be too short.
 const FIRST_DOUBT: f64 = 6e-3;
 
-/// The part of a report that is acted on. Whatever lateness is left stretches every frame, so this
-/// is as high as it can be without overshoot, given that a report is up to two frames old.
+/// The part of a report that is acted on. It is as high as it can be without overshoot, given that a
+/// report is up to two frames old.
 const GAIN: f64 = 0.3;
 
 /// The part of the way back to its long-run mean that the delay goes at each update. Two untimed
