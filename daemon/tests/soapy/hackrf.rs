@@ -68,6 +68,32 @@ fn the_real_driver_joins_late_and_again() {
     join_late_and_again(HACKRF, REAL_HACKRF, ",firmware=3ms,tx-start=500us");
 }
 
+/// Each takes the time from the other, so late starts and wrong counts must not add up.
+fn keep_the_frame_on_busy_hosts(network: Network, profile: &'static str) {
+    let quiet = Node {
+        idle: true,
+        ..node(profile, ",faults=busy-host")
+    };
+    let mut rig = Rig::start(network, &[quiet.clone(), quiet]);
+    let joined = linked_at(&mut rig, 0.0);
+    rig.run_to(joined + 60.0);
+    let ppm = [1, 2].map(|id| rig.trace.frame_error(id, joined + 10.0) * 1e6);
+    println!("frames {ppm:.0?} ppm long");
+    assert!(ppm.iter().all(|ppm| ppm.abs() <= 200.0), "{ppm:?}");
+    assert_eq!(rig.trace.collisions(joined), [0.0; 0]);
+}
+
+#[test]
+fn two_hackrfs_keep_the_frame_on_busy_hosts() {
+    keep_the_frame_on_busy_hosts(SMALL_HACKRF, "hackrf");
+}
+
+#[test]
+#[ignore = "the real driver, at full size"]
+fn two_real_drivers_keep_the_frame_on_busy_hosts() {
+    keep_the_frame_on_busy_hosts(HACKRF, REAL_HACKRF);
+}
+
 /// Stops take longer than the guard at frame 26, and all HackRFs stand still at frame 36.
 fn recover(network: Network, profiles: [&'static str; 3]) {
     let (slow, frozen) = (26.0 * network.frame, 36.0 * network.frame);
@@ -96,7 +122,10 @@ fn recover(network: Network, profiles: [&'static str; 3]) {
             println!("frame {to}, node {}: {goodput:.0} bit/s in", after.id);
             assert!(new.packets_received > 0 && new.late_bursts == 0, "{new:?}");
             assert!(new.headers >= 5, "{new:?}");
-            assert!(10 * new.bursts_corrupt <= new.bursts_received, "{new:?}");
+            // A node that has lost its slot says hello. It is deaf for a guard before that, which
+            // cuts one burst short. And at 24 dB the top rate loses one in thousands to noise.
+            let excused = new.hellos + new.bursts_received / 100;
+            assert!(new.bursts_corrupt <= excused, "{new:?}");
         }
     }
     assert!(rig.status(1).counters.late_bursts > 0);

@@ -186,7 +186,7 @@ pub(crate) fn with_system_module(mut command: Command, name: &str, preload: &[&s
     .collect();
     assert!(
         module.exists() && preload.iter().all(|file| file.exists()),
-        "{name} or its emulation is missing; .ci/slow/15-drivers installs and builds them"
+        "{name} or its emulation is missing; .ci/slow/05-real-drivers installs and builds them"
     );
     command
         .env("SOAPY_SDR_PLUGIN_PATH", module)

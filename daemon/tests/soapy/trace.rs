@@ -146,6 +146,8 @@ impl Trace {
     }
 
     /// By what part of their length the frames of node `id` are too long, from frame `from` on.
+    ///
+    /// It is the median over turns that lie half that time apart, so a late one does not count.
     pub(crate) fn frame_error(&mut self, id: u16, from: f64) -> f64 {
         let frame = self.frame;
         let own = |burst: &&Burst| burst.id == id && burst.span.start >= from * frame;
@@ -156,8 +158,11 @@ impl Trace {
             .filter_map(Burst::turn)
             .collect();
         assert!(turns.len() >= 10, "too few turns to time the frame");
-        let (first, last) = (turns[0], turns[turns.len() - 1]);
-        (last.0 - first.0) / (last.1.time().since(first.1.time()) * frame) - 1.0
+        let mut errors: Vec<_> = (turns.iter().zip(&turns[turns.len() / 2..]))
+            .map(|(a, b)| (b.0 - a.0) / (b.1.time().since(a.1.time()) * frame) - 1.0)
+            .collect();
+        errors.sort_by(f64::total_cmp);
+        errors[errors.len() / 2]
     }
 
     /// By how many seconds node `id`, from frame `from` on, left the slot that it had until then.

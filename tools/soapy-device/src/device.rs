@@ -201,9 +201,8 @@ impl Device {
         // A start takes effect near the end of its call, a stop at the beginning.
         let slow = kind == Kind::HackRf;
         if slow && on {
-            hardware
-                .air
-                .spend(hardware.rng.random_range(100e-6..250e-6))?;
+            let seconds = hardware.rng.random_range(100e-6..250e-6) + hardware.hold_up();
+            hardware.air.spend(seconds)?;
         }
         match (direction, on) {
             (TX, true) if !hardware.profile.is_timed() => self.block_tx.start(hardware)?,
@@ -220,7 +219,8 @@ impl Device {
             let usual = hardware
                 .rng
                 .random_range(if on { 50e-6..150e-6 } else { 0.001..0.003 });
-            let seconds = hardware.slow_stop().filter(|_| !on).unwrap_or(usual);
+            let seconds =
+                hardware.slow_stop().filter(|_| !on).unwrap_or(usual) + hardware.hold_up();
             hardware.air.spend(seconds)?;
         }
         Ok(())

@@ -32,6 +32,8 @@ pub(crate) enum Fault {
     SlowTurnaround,
     /// For 1.2 s it takes 35 to 45 ms.
     SlowSpell,
+    /// One in five of a HackRF's starts, blocks and the host's wakings comes up to 2 ms late.
+    BusyHost,
     /// The host stands still for 600 ms.
     Freeze,
     /// 75 ms of silence cut into a transmission, unreported, and delay the rest.
@@ -44,7 +46,7 @@ pub(crate) enum Fault {
     Carrier,
 }
 
-const NAMES: [(&str, Fault); 20] = [
+const NAMES: [(&str, Fault); 21] = [
     ("overflow", Fault::Overflow),
     ("silent-loss", Fault::SilentLoss),
     ("dead-rx", Fault::DeadRx),
@@ -60,6 +62,7 @@ const NAMES: [(&str, Fault); 20] = [
     ("false-late", Fault::FalseLate),
     ("slow-turnaround", Fault::SlowTurnaround),
     ("slow-spell", Fault::SlowSpell),
+    ("busy-host", Fault::BusyHost),
     ("freeze", Fault::Freeze),
     ("tx-dropout", Fault::TxDropout),
     ("write-timeout", Fault::WriteTimeout),

@@ -131,7 +131,8 @@ impl Firmware {
             _ => return Ok(None),
         }
         if let Some(hardware) = &mut self.hardware {
-            hardware.air.spend(hardware.rng.random_range(CONTROL))?;
+            let seconds = hardware.rng.random_range(CONTROL) + hardware.hold_up();
+            hardware.air.spend(seconds)?;
         }
         let len = answer.len().min(data.len());
         data[..len].copy_from_slice(&answer[..len]);
@@ -181,7 +182,7 @@ impl Firmware {
         let start = (self.position.unwrap_or(self.ready)).max(hardware.air.now() - BUFFER);
         let end = start + len as i64 / 2;
         self.position = Some(end);
-        let latency = PIECE_TIME + hardware.rng.random_range(WAKING);
+        let latency = PIECE_TIME + hardware.rng.random_range(WAKING) + hardware.hold_up();
         self.transfers.push_back(Transfer {
             tag,
             due: end + hardware.air.samples(latency),
@@ -239,7 +240,7 @@ impl Firmware {
     /// The index at which the host wakes if it sleeps for `seconds`.
     pub(crate) fn alarm(&mut self, seconds: f64) -> i64 {
         self.hardware.as_mut().map_or(0, |hardware| {
-            let seconds = seconds + hardware.rng.random_range(WAKING);
+            let seconds = seconds + hardware.rng.random_range(WAKING) + hardware.hold_up();
             hardware.air.now() + hardware.air.samples(seconds)
         })
     }

@@ -15,6 +15,7 @@ const UNPLUGGED: f64 = 0.5;
 const FADING: f64 = 0.2;
 const SLOW_SPELL: f64 = 1.2;
 const FROZEN: f64 = 0.6;
+const HELD_UP: f64 = 2e-3;
 
 pub(crate) struct Hardware {
     pub(crate) profile: &'static Profile,
@@ -74,6 +75,14 @@ impl Hardware {
             self.holds(Fault::SlowTurnaround).then_some(0.01..0.025)?
         };
         Some(self.rng.random_range(seconds))
+    }
+
+    /// For how many seconds other work keeps the host from its next step.
+    pub(crate) fn hold_up(&mut self) -> f64 {
+        match self.holds(Fault::BusyHost) && self.rng.random_ratio(1, 5) {
+            true => self.rng.random_range(0.0..HELD_UP),
+            false => 0.0,
+        }
     }
 
     pub(crate) fn freeze_if_due(&mut self) -> Result<(), RadioError> {

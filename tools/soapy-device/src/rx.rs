@@ -144,7 +144,7 @@ impl Rx {
         self.next += self.packet.len() as i64;
         self.offset = 0;
         self.count += 1;
-        let hiccup = f64::from(hardware.rng.random_ratio(1, 100)) * HICCUP;
+        let hiccup = f64::from(hardware.rng.random_ratio(1, 100)) * HICCUP + hardware.hold_up();
         let latency = bus_time(hardware) + hardware.rng.random_range(LATENCY) + hiccup;
         self.latency = hardware.air.samples(latency);
         Ok(None)
