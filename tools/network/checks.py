@@ -16,6 +16,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -37,9 +38,11 @@ ROOT = Path(__file__).resolve().parents[2]
 TOP_RATE_BPS = 2e6 * 60 * 8 / 140
 
 
-def ping(node: Node, address: str, *options: str, count: int = 40) -> list[float]:
+def ping(
+    node: Node, address: str, *options: str, count: int = 40, pause: float = 0.113
+) -> list[float]:
     """The round trips in seconds. Every echo must come back, and only once."""
-    text = node.run("ping", "-c", str(count), "-i", "0.113", *options, address)
+    text = node.run("ping", "-c", str(count), "-i", str(pause), *options, address)
     times = [float(ms) / 1000 for ms in re.findall(r"time=([\d.]+) ms", text)]
     require(len(times) == count, f"{len(times)} replies to {count} pings:\n{text}")
     return times
@@ -241,6 +244,46 @@ def check_ping_under_load(bed: Testbed) -> str:
     return figure
 
 
+def pings_in_cycles(bed: Testbed, demand: str, key: bool) -> str:
+    nodes = one, two, *_ = bed.nodes(4)
+    tables = "[schedule]\ncycles = 10\n" + (bed.security() if key else "")
+    for node in nodes:
+        node.start(f"demand = {demand}", tables=tables, lead_s=0.003)
+    settle(nodes)
+
+    def median_ms(other: Node) -> float:
+        # The pause is out of step with the cycle, so the echoes meet every moment of it.
+        return 1000 * statistics.median(ping(one, other.v4, count=150, pause=0.0313))
+
+    serve(two, 5201, "iperf3", "--server", "--one-off")
+    options = ("--congestion", "cubic", "--time", "7", "--omit", "2")
+    with ThreadPoolExecutor() as pool:
+        # An echo's time depends on whose parts follow whose, so all three orders are tried.
+        idle = sorted(pool.map(median_ms, nodes[1:]))
+        stream = pool.submit(one.run, "iperf3", "--json", "-c", two.v4, *options)
+        time.sleep(3)
+        loaded = median_ms(two)
+        require(not stream.done(), "the transfer ended before the echoes did")
+    rate = json.loads(stream.result())["end"]["sum_received"]["bits_per_second"]
+    late = sum(node.status()["counters"]["late_bursts"] for node in nodes)
+    figure = (
+        f"medians of {', '.join(f'{ms:.1f}' for ms in idle)} ms to three neighbours, and "
+        f"{loaded:.1f} ms beside {rate / 1e6:.2f} Mbit/s of TCP; {late} late bursts"
+    )
+    require(idle[-1] <= 20 and loaded <= 40, figure)
+    # Node 1 has at least a quarter of the frame, and the transfer must have filled it.
+    require(rate > 0.6 * TOP_RATE_BPS / 4, figure)
+    return figure
+
+
+def check_cycles(bed: Testbed) -> str:
+    return pings_in_cycles(bed, "20", key=False)
+
+
+def check_cycles_auto(bed: Testbed) -> str:
+    return pings_in_cycles(bed, '"auto"', key=True)
+
+
 def check_iperf(bed: Testbed) -> str:
     nodes = bed.nodes(4)
     for node in nodes:
@@ -347,6 +390,8 @@ CHECKS = {
     "babel": check_babel,
     "detour": check_detour,
     "ping-under-load": check_ping_under_load,
+    "cycles": check_cycles,
+    "cycles-auto": check_cycles_auto,
     "iperf": check_iperf,
     "overload": check_overload,
     "efficiency": check_efficiency,

@@ -84,7 +84,12 @@ class Node:
         return process
 
     def start(
-        self, top: str = "", air: str = "", interface: str = "", tables: str = ""
+        self,
+        top: str = "",
+        air: str = "",
+        interface: str = "",
+        tables: str = "",
+        lead_s: float = LEAD_S,
     ) -> None:
         """Starts the daemon, with more TOML for each place in its configuration."""
         self.path("toml").write_text(f"""
@@ -92,7 +97,7 @@ class Node:
             {top}
             [radio.loopback]
             dir = "air"
-            lead = "{LEAD_S * 1000:.0f}ms"
+            lead = "{lead_s * 1000:.0f}ms"
             clock-ppm = {self.id * 10 - 25}
             {air}
             [interface]
