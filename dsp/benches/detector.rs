@@ -20,6 +20,7 @@ use support::{best_of, run_peer, scratch};
 const BLOCK: usize = 4096;
 const LEN: usize = 1 << 19;
 const ROUNDS: usize = 60;
+const CORR_EST: &str = "GNU Radio corr_est_cc, no offset search";
 
 fn main() {
     let chosen: Vec<_> = env::args()
@@ -67,7 +68,7 @@ fn bare_fft_rate(samples: &[Sample]) -> f64 {
     let rate = |len: usize| {
         let mut planner = FftPlanner::new();
         let (forward, inverse) = (planner.plan_fft_forward(len), planner.plan_fft_inverse(len));
-        // In place and on cache lines, as the detector runs it.
+        // In place and on cache lines, where rustfft is quickest.
         let mut storage = vec![Sample::ZERO; 5 * len];
         let aligned = storage.as_ptr().align_offset(64);
         let (first, rest) = storage[aligned..].split_at_mut(len);
@@ -100,10 +101,6 @@ fn busy_network() -> Scene {
 
 fn speed(with_peers: bool) {
     let noise = Scene::noisy(LEN, 1).samples;
-    let own = detector_rate(&noise);
-    println!("{:44} {:>9} {:>14}", "one core", "MS/s", "Lampyr's ratio");
-    let row = |name: &str, rate: f64| println!("{name:44} {:9.2} {:14.2}", rate / 1e6, own / rate);
-    row("Lampyr, noise", own);
     let mut under_tone = noise.clone();
     for (n, sample) in under_tone.iter_mut().enumerate() {
         *sample += Sample::from_polar(
@@ -111,21 +108,37 @@ fn speed(with_peers: bool) {
             std::f32::consts::TAU * (0.155 * n as f64).fract() as f32,
         );
     }
-    row(
-        "Lampyr, noise and a tone 20 dB over it",
-        detector_rate(&under_tone),
-    );
-    row(
-        "Lampyr, eight busy nodes",
-        detector_rate(&busy_network().samples),
-    );
-    row(
-        "rustfft alone, one forward and two inverse",
-        bare_fft_rate(&noise),
-    );
-    if !with_peers {
-        return;
+    let mut rows = vec![
+        ("Lampyr, noise", detector_rate(&noise)),
+        (
+            "Lampyr, noise and a tone 20 dB over it",
+            detector_rate(&under_tone),
+        ),
+        (
+            "Lampyr, eight busy nodes",
+            detector_rate(&busy_network().samples),
+        ),
+        (
+            "rustfft alone, one forward and two inverse",
+            bare_fft_rate(&noise),
+        ),
+    ];
+    if with_peers {
+        rows.extend(peer_rates(&noise));
     }
+    let yardstick = rows.iter().find(|row| row.0 == CORR_EST).map(|row| row.1);
+    println!(
+        "{:44} {:>9} {:>17}",
+        "one core", "MS/s", "times corr_est_cc"
+    );
+    for (name, rate) in rows {
+        let ratio = yardstick.map_or(String::new(), |peer| format!("{:.3}", rate / peer));
+        println!("{name:44} {:9.2} {ratio:>17}", rate / 1e6);
+    }
+}
+
+/// The samples a second of each peer that is installed.
+fn peer_rates(noise: &[Sample]) -> Vec<(&'static str, f64)> {
     let save = |name: &str, samples: &[Sample]| {
         let parts = samples.iter().flat_map(|z| [z.re, z.im]);
         fs::write(
@@ -139,7 +152,7 @@ fn speed(with_peers: bool) {
         "start.cf32",
         &PulseShape::default().samples(PulseKind::Start),
     );
-    let samples = save("noise.cf32", &noise);
+    let samples = save("noise.cf32", noise);
     let gnuradio = [
         "gnuradio-digital",
         "gnuradio-blocks",
@@ -148,13 +161,9 @@ fn speed(with_peers: bool) {
         "spdlog",
         "fmt",
     ];
+    let mut rates = Vec::new();
     for (name, package, source, libraries) in [
-        (
-            "GNU Radio corr_est_cc, no offset search",
-            "gnuradio-dev",
-            "corr_est.cc",
-            &gnuradio[..],
-        ),
+        (CORR_EST, "gnuradio-dev", "corr_est.cc", &gnuradio[..]),
         (
             "liquid-dsp qdetector, same offset range",
             "libliquid-dev",
@@ -169,10 +178,11 @@ fn speed(with_peers: bool) {
                 .ok_or(text)
         });
         match rate {
-            Ok(rate) => row(name, rate),
+            Ok(rate) => rates.push((name, rate)),
             Err(why) => println!("{name:44} skipped; it needs {package} ({why})"),
         }
     }
+    rates
 }
 
 fn accuracy() {

@@ -1,11 +1,12 @@
 //! The Fourier transform, for crates that draw spectra.
 //!
-//! rustfft is generic, so each crate that names its planner compiles every algorithm afresh, for
-//! each instruction set. Going through this type reuses the one copy here.
+//! rustfft is generic, so each crate that names a planner compiles every algorithm afresh. Going
+//! through this type reuses the one copy here. It is the scalar one, since a picture needs few
+//! transforms and the vector ones take a minute to compile.
 
 use std::sync::Arc;
 
-use rustfft::FftPlanner;
+use rustfft::FftPlannerScalar;
 
 use crate::Sample;
 
@@ -16,7 +17,7 @@ impl Fft {
     /// Plans a transform of `len` samples.
     #[inline(never)]
     pub fn forward(len: usize) -> Self {
-        Self(FftPlanner::new().plan_fft_forward(len))
+        Self(FftPlannerScalar::new().plan_fft_forward(len))
     }
 
     /// Transforms `samples` in place.

@@ -6,6 +6,7 @@ pub mod channel;
 pub mod detector;
 mod excise;
 pub mod fft;
+mod fourier;
 pub mod modem;
 pub mod pulse;
 pub mod resample;

@@ -2,12 +2,11 @@
 
 use std::collections::VecDeque;
 use std::f32::consts::PI;
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
 
 use crate::Sample;
 use crate::excise::{Cut, GROUPS};
+use crate::fourier::Fourier;
+use crate::simd::Row;
 
 const LEN: usize = 1024;
 const WIDTH: usize = LEN / GROUPS;
@@ -51,8 +50,8 @@ struct Look {
 
 /// Remembers the last 64 looks at a band. It does not allocate to take one.
 pub struct Survey {
-    forward: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fourier: Fourier,
+    spectrum: Vec<Row>,
     window: Vec<f32>,
     frame: Vec<Sample>,
     looks: VecDeque<Look>,
@@ -60,10 +59,10 @@ pub struct Survey {
 
 impl Default for Survey {
     fn default() -> Self {
-        let forward = FftPlanner::new().plan_fft_forward(LEN);
+        let fourier = Fourier::at_least(LEN);
         Self {
-            scratch: vec![Sample::ZERO; forward.get_inplace_scratch_len()],
-            forward,
+            spectrum: fourier.rows(),
+            fourier,
             window: (0..LEN)
                 .map(|n| (PI * n as f32 / LEN as f32).sin().powi(2))
                 .collect(),
@@ -94,7 +93,8 @@ impl Survey {
         for ((out, sample), weight) in self.frame.iter_mut().zip(samples).zip(&self.window) {
             *out = (sample - dc) * gain * weight;
         }
-        (self.forward).process_with_scratch(&mut self.frame, &mut self.scratch);
+        self.fourier.spectrum_of(&self.frame, &mut self.spectrum);
+        (self.fourier).for_each_bin(&self.spectrum, |bin, value| self.frame[bin] = value);
 
         // A Hann window keeps 3/8 of the power.
         let scale = power / (0.375 * (LEN * LEN) as f64);
@@ -104,7 +104,7 @@ impl Survey {
         let mut powers: [f64; GROUPS] = std::array::from_fn(|group| bins(group).sum());
         let (lower, &mut usual, _) = powers.select_nth_unstable_by(GROUPS / 2, f64::total_cmp);
         let look = Look {
-            cut: Cut::find(&self.frame).unwrap_or_default(),
+            cut: Cut::find(&self.spectrum).unwrap_or_default(),
             usual,
             noise: *lower.select_nth_unstable_by(NOISE_RANK, f64::total_cmp).1,
             excess: std::array::from_fn(|group| {
@@ -181,6 +181,8 @@ impl Survey {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
     use crate::channel::*;
     use crate::modem::{Mcs, Modulator};

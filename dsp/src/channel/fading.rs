@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::noise::uniform;
 use super::resample::{REACH, RUN, TAPS, delay_filter, narrow};
 use crate::Sample;
-use crate::simd::Kernels;
+use crate::simd;
 
 /// The plane waves that make up one path. With this many its gain is close to Gaussian.
 const WAVES: usize = 24;
@@ -137,7 +137,7 @@ impl Fading {
         for (knot, output) in output.chunks_mut(runs).enumerate() {
             let late = filter_at((knot + 1) * runs);
             let input = padded.each_ref().map(|part| &part[knot * runs * RUN..]);
-            Kernels::detect().run_wide(
+            simd::run_wide(
                 #[inline(always)]
                 || glide(input, [&early, &late], runs, output),
             );

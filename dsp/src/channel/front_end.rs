@@ -2,7 +2,7 @@
 
 use super::Faults;
 use crate::Sample;
-use crate::simd::Kernels;
+use crate::simd;
 
 /// A radio's analogue side. Amplitudes are in the units of the rendered samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,7 +58,7 @@ impl Converter {
 }
 
 fn quantise(samples: &mut [Sample], step: f32, levels: f32) {
-    Kernels::detect().run_wide(
+    simd::run_wide(
         #[inline(always)]
         || round_and_clip(samples, step, levels),
     );

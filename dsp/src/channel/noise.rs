@@ -3,7 +3,7 @@
 use std::f32::consts::{FRAC_1_SQRT_2, LN_2, PI};
 
 use crate::Sample;
-use crate::simd::Kernels;
+use crate::simd;
 
 /// A well-mixed function of two numbers (the SplitMix64 finaliser).
 pub(super) fn hash(seed: u64, value: u64) -> u64 {
@@ -22,7 +22,7 @@ pub(super) fn uniform(seed: u64, value: u64) -> f64 {
 
 /// Adds values `first..` of the noise sequence `key`, at an RMS amplitude of `rms`.
 pub(super) fn add_noise(out: &mut [Sample], key: u64, first: u32, rms: f32) {
-    Kernels::detect().run_wide(
+    simd::run_wide(
         #[inline(always)]
         || box_muller(out, key, first, rms),
     );

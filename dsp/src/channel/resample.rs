@@ -8,7 +8,7 @@ use num_complex::Complex64;
 
 use crate::Sample;
 use crate::resample::design::fractional_delay;
-use crate::simd::Kernels;
+use crate::simd;
 
 /// With this many taps, the filter is flat to −70 dB over 0.85 of the sample rate.
 pub(super) const TAPS: usize = 32;
@@ -41,7 +41,7 @@ pub(super) struct Reading {
 
 /// Adds `input`, which is zero outside its bounds, to `out`.
 pub(super) fn add_resampled(out: &mut [[Sample; RUN]], input: &[Sample], reading: &Reading) {
-    Kernels::detect().run_wide(
+    simd::run_wide(
         #[inline(always)]
         || mix(out, input, reading),
     );

@@ -3,18 +3,21 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use num_complex::Complex64;
+
 use super::cleaner::Cleaner;
 use super::detection::Detection;
 use super::geometry::Geometry;
 use super::history::History;
-use super::kernels::{self, Isa};
 use super::pair::Guess;
-use super::paths::{MAX_PATHS, PathFinder, Template, fill_phasors};
+use super::paths::{MAX_PATHS, PathFinder};
 use super::quality;
 use super::smear::Smear;
-use super::transform::{Buffer, Transform};
+use super::template::Template;
 use crate::Sample;
+use crate::fourier::Fourier;
 use crate::pulse::{PulseKind, PulseShape, SWEEP};
+use crate::simd::{self, Row, WIDTH, Wide, narrow, vectorised};
 
 const MAX_PASSES: usize = 4;
 
@@ -37,7 +40,7 @@ pub(super) struct Hit {
 
 pub(super) struct Fitter {
     geometry: Geometry,
-    transform: Transform,
+    fourier: Fourier,
     cleaner: Cleaner,
     /// START, then END.
     templates: [Template; 2],
@@ -50,38 +53,38 @@ pub(super) struct Fitter {
     rotation: Vec<Sample>,
     /// `window` without DC and carrier offset.
     centred: Vec<Sample>,
-    spectrum: Buffer,
-    model: Buffer,
+    spectrum: Vec<Row>,
+    model: Vec<Sample>,
+    /// How `model` changes with the carrier offset.
+    turned: Vec<Sample>,
     residual: Vec<Sample>,
 }
 
 impl Fitter {
-    pub(super) fn new(shape: &PulseShape, isa: Isa) -> Self {
+    pub(super) fn new(shape: &PulseShape) -> Self {
         let geometry = Geometry::new(shape);
-        let len = (shape.len() + 2 * geometry.spread).next_multiple_of(8);
-        let mut transform = Transform::new(
-            (len + 64).next_multiple_of(shape.len().next_power_of_two() / 4),
-            isa,
-        );
+        let len = (shape.len() + 2 * geometry.spread).next_multiple_of(WIDTH);
+        let fourier = Fourier::at_least(len + 64);
         let pulses = [PulseKind::Start, PulseKind::End].map(|kind| shape.samples(kind));
         Self {
             geometry,
             templates: pulses
                 .each_ref()
-                .map(|pulse| Template::new(pulse, &mut transform)),
+                .map(|pulse| Template::new(pulse, &fourier)),
             smears: pulses
                 .each_ref()
                 .map(|pulse| Smear::new(pulse, EDGE..pulse.len() - EDGE)),
             heard: 0..0,
-            finder: PathFinder::new(&transform),
+            finder: PathFinder::new(&fourier),
             window: vec![Sample::ZERO; len],
             rotation: vec![Sample::ZERO; len],
             centred: vec![Sample::ZERO; len],
-            spectrum: transform.buffer(),
-            model: transform.buffer(),
+            spectrum: fourier.rows(),
+            model: vec![Sample::ZERO; fourier.len()],
+            turned: vec![Sample::ZERO; len],
             residual: vec![Sample::ZERO; len],
-            cleaner: Cleaner::new(&transform),
-            transform,
+            cleaner: Cleaner::new(&fourier),
+            fourier,
         }
     }
 
@@ -102,7 +105,7 @@ impl Fitter {
         self.heard =
             self.window.iter().position(is_heard)?..self.window.iter().rposition(is_heard)? + 1;
         let lost = match clean {
-            true => self.cleaner.run(&mut self.window, &mut self.transform),
+            true => self.cleaner.run(&mut self.window, &self.fourier),
             false => 0.0,
         };
         let kind = usize::from(guess.kind == PulseKind::End);
@@ -115,7 +118,7 @@ impl Fitter {
             MAX_PATHS
         };
         let mut cfo = guess.cfo;
-        let mut dc = kernels::sum(&self.window[inner.clone()]) / inner.len() as f32;
+        let mut dc = simd::sum(&self.window[inner.clone()]) / inner.len() as f32;
         let mut first = spread;
         for _ in 0..MAX_PASSES {
             self.fit_paths(kind, cfo, dc, most_paths);
@@ -124,15 +127,14 @@ impl Fitter {
             let before = self.set_residual(inner.clone());
             cfo += self.take_out_offset(inner.clone());
             dc += self.take_out_dc(inner.clone());
-            if kernels::energy(&self.residual[inner.clone()]) >= (1.0 - WORTH_A_PASS) * before {
+            if simd::energy(&self.residual[inner.clone()]) >= (1.0 - WORTH_A_PASS) * before {
                 break;
             }
         }
 
         let (template, pulse) = (&self.templates[kind], first..first + len);
-        self.transform
-            .spectrum_of(&self.residual, &mut self.spectrum);
-        let colour = quality::colour(&self.spectrum, &template.density);
+        self.fourier.spectrum_of(&self.residual, &mut self.spectrum);
+        let colour = template.colour(&self.spectrum);
         let score = quality::score(
             &self.centred[pulse.clone()],
             &self.model[pulse.clone()],
@@ -181,28 +183,32 @@ impl Fitter {
             true => (self.smears[kind].energy_in(residual), Smear::DIMENSIONS),
             false => (0.0, 0),
         };
-        let noise = (kernels::energy(residual) - smeared) / (residual.len() - dimensions) as f32;
+        let noise = (simd::energy(residual) - smeared) / (residual.len() - dimensions) as f32;
         let unmodelled = (smeared - dimensions as f32 * noise).max(0.0);
-        (
-            (kernels::energy(&self.model) + unmodelled) / len as f32,
-            noise,
-        )
+        ((simd::energy(&self.model) + unmodelled) / len as f32, noise)
     }
 
     /// Sets `centred` and `model` for this carrier offset and DC.
     fn fit_paths(&mut self, kind: usize, cfo: f64, dc: Sample, most_paths: usize) {
-        fill_phasors(0.0, -TAU * cfo, &mut self.rotation);
-        self.centred.fill(Sample::ZERO);
+        let (within, leap) = Row::powers_of(Complex64::cis(-TAU * cfo));
+        let mut base = Complex64::ONE;
+        let rotations = self.rotation.as_chunks_mut::<WIDTH>().0;
+        let centred = self.centred.as_chunks_mut::<WIDTH>().0;
+        let groups =
+            (self.window.as_chunks::<WIDTH>().0.iter()).zip(rotations.iter_mut().zip(centred));
+        vectorised!(simd => {
+            for (samples, (rotation, centred)) in groups {
+                let turns = Wide::load(simd, &within) * Wide::splat(simd, narrow(base));
+                turns.write(rotation);
+                ((Wide::read(simd, samples) - Wide::splat(simd, dc)) * turns).write(centred);
+                base *= leap;
+            }
+        });
         let heard = self.heard.clone();
-        let samples = self.window[heard.clone()]
-            .iter()
-            .zip(&self.rotation[heard.clone()]);
-        for (out, (x, turn)) in self.centred[heard.clone()].iter_mut().zip(samples) {
-            *out = (x - dc) * turn;
-        }
-        self.transform
-            .spectrum_of(&self.centred, &mut self.spectrum);
-        let (template, transform) = (&self.templates[kind], &mut self.transform);
+        self.centred[..heard.start].fill(Sample::ZERO);
+        self.centred[heard.end..].fill(Sample::ZERO);
+        self.fourier.spectrum_of(&self.centred, &mut self.spectrum);
+        let (template, fourier) = (&self.templates[kind], &self.fourier);
         let lags = 0..=2 * self.geometry.spread;
         self.finder.run(
             &self.spectrum,
@@ -210,53 +216,51 @@ impl Fitter {
             template,
             lags,
             most_paths,
-            transform,
+            fourier,
         );
-        self.finder.model(template, transform, &mut self.model);
+        self.finder.model(template, fourier, &mut self.model);
         if most_paths == 1 {
             // The fit spread the energy that was heard over the whole pulse.
-            let gain = kernels::energy(&self.model) / kernels::energy(&self.model[heard]);
+            let gain = simd::energy(&self.model) / simd::energy(&self.model[heard]);
             self.model.iter_mut().for_each(|z| *z *= gain);
         }
     }
 
     /// Sets `residual` to what the model leaves within `span`, and returns its energy.
     fn set_residual(&mut self, span: Range<usize>) -> f32 {
-        self.residual.fill(Sample::ZERO);
-        let fitted = self.centred[span.clone()]
-            .iter()
-            .zip(&self.model[span.clone()]);
-        for (out, (x, model)) in self.residual[span.clone()].iter_mut().zip(fitted) {
-            *out = x - model;
-        }
-        kernels::energy(&self.residual[span])
+        self.residual[..span.start].fill(Sample::ZERO);
+        self.residual[span.end..].fill(Sample::ZERO);
+        let residual = &mut self.residual[span.clone()];
+        residual.copy_from_slice(&self.centred[span.clone()]);
+        simd::subtract_scaled(residual, &self.model[span], Sample::ONE);
+        simd::energy(residual)
     }
 
     /// Removes from the residual what a small carrier offset explains, and returns that offset.
     fn take_out_offset(&mut self, span: Range<usize>) -> f64 {
         let centre = (span.len() - 1) as f32 / 2.0;
-        let turned = &mut self.spectrum[..span.len()];
-        for (n, (out, z)) in (0_i32..).zip(turned.iter_mut().zip(&self.model[span.clone()])) {
-            *out = Sample::new(-z.im, z.re) * (n as f32 - centre);
-        }
+        let turned = &mut self.turned[..span.len()];
+        let pairs = turned.iter_mut().zip(&self.model[span.clone()]);
+        simd::run(
+            #[inline(always)]
+            || {
+                for (n, (out, z)) in pairs.enumerate() {
+                    *out = Sample::new(-z.im, z.re) * (n as i32 as f32 - centre);
+                }
+            },
+        );
         let residual = &mut self.residual[span];
-        let radians = kernels::correlation(residual, turned).re
-            / kernels::energy(turned).max(f32::MIN_POSITIVE);
-        residual
-            .iter_mut()
-            .zip(turned)
-            .for_each(|(z, turned)| *z -= *turned * radians);
+        let radians =
+            simd::correlation(residual, turned).re / simd::energy(turned).max(f32::MIN_POSITIVE);
+        simd::subtract_scaled(residual, turned, radians.into());
         f64::from(radians) / TAU
     }
 
     /// Removes from the residual what DC explains, and returns that DC.
     fn take_out_dc(&mut self, span: Range<usize>) -> Sample {
         let (residual, rotation) = (&mut self.residual[span.clone()], &self.rotation[span]);
-        let dc = kernels::correlation(residual, rotation) / rotation.len() as f32;
-        residual
-            .iter_mut()
-            .zip(rotation)
-            .for_each(|(z, turn)| *z -= dc * turn);
+        let dc = simd::correlation(residual, rotation) / rotation.len() as f32;
+        simd::subtract_scaled(residual, rotation, dc);
         dc
     }
 }

@@ -1,20 +1,27 @@
 //! The recent samples, addressed by stream index.
 
+use bytemuck::{cast_slice, cast_slice_mut};
+
 use super::kernels;
 use crate::Sample;
+use crate::simd::{Row, WIDTH};
 
 pub(super) struct History {
-    storage: Box<[Sample]>,
+    /// Rows only for their alignment, which spares the screen's loads a second cache line each.
+    storage: Box<[Row]>,
+    /// The most samples that are needed at once.
+    span: usize,
     len: usize,
-    /// Stream index of `storage[0]`.
+    /// Stream index of the first sample in `storage`.
     start: i64,
 }
 
 impl History {
-    /// `capacity` must be twice the most samples that are needed at once.
-    pub(super) fn new(capacity: usize) -> Self {
+    /// For up to `span` samples that are needed at once.
+    pub(super) fn new(span: usize) -> Self {
         Self {
-            storage: vec![Sample::ZERO; capacity].into(),
+            storage: vec![Row::ZERO; 3 * span / WIDTH].into(),
+            span,
             len: 0,
             start: 0,
         }
@@ -40,33 +47,36 @@ impl History {
 
     fn grow(&mut self, len: usize) -> &mut [Sample] {
         self.len += len;
-        &mut self.storage[self.len - len..self.len]
+        &mut cast_slice_mut(&mut self.storage)[self.len - len..self.len]
     }
 
     pub(super) fn tail_mut(&mut self, from: i64) -> &mut [Sample] {
-        &mut self.storage[(from - self.start) as usize..self.len]
+        &mut cast_slice_mut(&mut self.storage)[(from - self.start) as usize..self.len]
     }
 
     /// Allows the samples before `index` to be dropped.
     pub(super) fn release_before(&mut self, index: i64) {
-        if index > self.start && 2 * self.len > self.storage.len() {
-            let dropped = (index - self.start) as usize;
-            self.storage.copy_within(dropped..self.len, 0);
-            self.len -= dropped;
-            self.start = index;
+        if index > self.start && self.len + self.span > self.storage.len() * WIDTH {
+            let rows = (index - self.start) as usize / WIDTH;
+            self.storage.copy_within(rows..self.len.div_ceil(WIDTH), 0);
+            self.len -= rows * WIDTH;
+            self.start += (rows * WIDTH) as i64;
         }
     }
 
     /// Fills `out` from index `from` on, scaled to a peak near 1, with zeros where nothing is held.
     /// Returns the scale.
     pub(super) fn read_scaled(&self, from: i64, out: &mut [Sample]) -> f32 {
-        out.fill(Sample::ZERO);
         let first = from.max(self.start);
         let end = (from + out.len() as i64).min(self.end());
+        if end - first < out.len() as i64 {
+            out.fill(Sample::ZERO);
+        }
         if first >= end {
             return 1.0;
         }
-        let held = &self.storage[(first - self.start) as usize..(end - self.start) as usize];
+        let held =
+            &cast_slice(&self.storage)[(first - self.start) as usize..(end - self.start) as usize];
         kernels::copy_scaled(held, &mut out[(first - from) as usize..])
     }
 }

@@ -1,144 +1,96 @@
-//! The loops that every sample passes through, and sums that the later stages share.
+//! The loops that every sample passes through, and small things that the later stages share.
 
+use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f32x16};
 
 use crate::Sample;
-use crate::simd::{Kernels, parts};
-
-const LANES: usize = 8;
+use crate::fourier::Fourier;
+use crate::simd::{self, Row, WIDTH, Wide, vectorised};
 
 /// Samples that share one power estimate in the screen.
-pub(super) const CHUNK: usize = 32;
+pub(super) const CHUNK: usize = 2 * WIDTH;
 
-/// Sum and energy of some samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Moments {
-    pub(super) sum: Sample,
-    pub(super) energy: f32,
+/// For sixteen chunks, the sums of their real parts, of their imaginary parts and of their powers.
+pub(super) type Moments = [[f32; WIDTH]; 3];
+
+/// The frequency response of a filter matched to `chirp` but blind to DC. White noise keeps its
+/// power on the way through it.
+pub(super) fn matched_filter(chirp: &[Sample], fourier: &Fourier) -> Vec<Row> {
+    let mean = simd::sum(chirp) / chirp.len() as f32;
+    let template: Vec<_> = chirp.iter().map(|z| z - mean).collect();
+    let (gain, mut filter) = (simd::energy(&template).sqrt().recip(), fourier.rows());
+    fourier.correlator(&template, gain, &mut filter);
+    filter
 }
 
-/// The instructions that the detector may use.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Isa {
-    /// Whether rustfft may choose vector code.
-    pub(super) vector_fft: bool,
-    pub(super) kernels: Kernels,
-}
+/// Measures `rows`, after filling them from `samples` if there are any.
+#[inline(never)]
+pub(super) fn chunk_moments(samples: &[Sample], rows: &mut [Row], moments: &mut [Moments]) {
+    type Sums<S> = [f32x16<S>; 3];
 
-impl Isa {
-    /// No vector code in rustfft, and only the target's baseline elsewhere.
-    #[cfg(test)]
-    pub(super) fn plain() -> Self {
-        Self {
-            vector_fft: false,
-            kernels: Kernels::all()[0],
-        }
-    }
-
-    pub(super) fn best() -> Self {
-        Self {
-            vector_fft: true,
-            kernels: Kernels::detect(),
-        }
-    }
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, samples: &[Sample; LANES]) -> f32x16<S> {
-    f32x16::load_array(simd, parts(samples))
-}
-
-pub(super) fn chunk_moments(isa: Isa, samples: &[Sample], moments: &mut [Moments]) {
     #[inline(always)]
-    fn run<S: Simd>(simd: S, samples: &[Sample], moments: &mut [Moments]) {
-        for (chunk, moments) in samples.as_chunks::<CHUNK>().0.iter().zip(moments) {
-            let (mut sum, mut squares) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
-            for eight in chunk.as_chunks().0 {
-                let z = load(simd, eight);
-                (sum, squares) = (sum + z, squares + z * z);
+    fn chunk<S: Simd>(
+        simd: S,
+        samples: Option<&[Sample; 4 * CHUNK]>,
+        rows: &mut [Row; 8],
+        first: usize,
+    ) -> Sums<S> {
+        let (a, b) = match samples {
+            Some(samples) => {
+                let a = Wide::read(simd, &samples[first * WIDTH..]);
+                let b = Wide::read(simd, &samples[(first + 1) * WIDTH..]);
+                a.store(&mut rows[first]);
+                b.store(&mut rows[first + 1]);
+                (a, b)
             }
-            let (sum, squares) = (sum.split(), squares.split());
-            let (sum, squares) = ((sum.0 + sum.1).split(), (squares.0 + squares.1).split());
-            let (sum, squares) = (sum.0 + sum.1, squares.0 + squares.1);
-            *moments = Moments {
-                sum: Sample::new(sum[0] + sum[2], sum[1] + sum[3]),
-                energy: (squares[0] + squares[2]) + (squares[1] + squares[3]),
-            };
-        }
+            None => (
+                Wide::load(simd, &rows[first]),
+                Wide::load(simd, &rows[first + 1]),
+            ),
+        };
+        let energy = b.re.mul_add(b.re, a.re * a.re) + b.im.mul_add(b.im, a.im * a.im);
+        [a.re + b.re, a.im + b.im, energy]
     }
-    dispatch!(isa.kernels.level(), simd => run(simd, samples, moments));
-}
 
-pub(super) fn multiply(isa: Isa, spectrum: &mut [Sample], filter: &[Sample]) {
-    isa.kernels.run_wide(
-        #[inline(always)]
-        || {
-            for (bin, gain) in spectrum.iter_mut().zip(filter) {
-                *bin *= gain;
+    /// Adds neighbouring lanes, so that `a` fills the lower half and `b` the upper.
+    #[inline(always)]
+    fn fold<S: Simd>(mut a: Sums<S>, b: Sums<S>) -> Sums<S> {
+        for (a, b) in a.iter_mut().zip(b) {
+            let (even, odd) = a.deinterleave(b);
+            *a = even + odd;
+        }
+        a
+    }
+
+    vectorised!(simd => {
+        let mut samples = samples.as_chunks().0.iter();
+        for (rows, moments) in rows.as_chunks_mut::<{ 2 * WIDTH }>().0.iter_mut().zip(moments) {
+            let mut fours = [[f32x16::splat(simd, 0.0); 3]; 4];
+            for (four, rows) in fours.iter_mut().zip(rows.as_chunks_mut().0) {
+                let samples = samples.next();
+                *four = fold(
+                    fold(chunk(simd, samples, rows, 0), chunk(simd, samples, rows, 2)),
+                    fold(chunk(simd, samples, rows, 4), chunk(simd, samples, rows, 6)),
+                );
             }
-        },
-    );
+            let sums = fold(fold(fours[0], fours[1]), fold(fours[2], fours[3]));
+            for (sums, moments) in sums.iter().zip(moments) {
+                sums.store_array(moments);
+            }
+        }
+    });
 }
 
 /// Sets bit `n` of a chunk's mask if the power of its sample `n` exceeds the chunk's limit.
-pub(super) fn mark_above(isa: Isa, samples: &[Sample], limits: &[f32], masks: &mut [u32]) {
-    #[inline(always)]
-    fn run<S: Simd>(simd: S, samples: &[Sample], limits: &[f32], masks: &mut [u32]) {
-        let chunks = samples.as_chunks::<CHUNK>().0;
-        for ((chunk, &limit), mask) in chunks.iter().zip(limits).zip(masks) {
-            let eights = chunk.as_chunks().0;
-            *mask = 0;
-            for half in 0..2 {
-                let (re, im) =
-                    load(simd, &eights[2 * half]).deinterleave(load(simd, &eights[2 * half + 1]));
-                *mask |= ((re * re + im * im).simd_gt(limit).to_bitmask() as u32) << (16 * half);
-            }
+#[inline(never)]
+pub(super) fn mark_above(rows: &[Row], limits: &[f32], masks: &mut [u32]) {
+    vectorised!(simd => {
+        for (([a, b], &limit), mask) in rows.as_chunks().0.iter().zip(limits).zip(masks) {
+            let low = Wide::load(simd, a).power().simd_gt(limit).to_bitmask();
+            let high = Wide::load(simd, b).power().simd_gt(limit).to_bitmask();
+            *mask = (low | high << WIDTH) as u32;
         }
-    }
-    dispatch!(isa.kernels.level(), simd => run(simd, samples, limits, masks));
-}
-
-/// Sums `term` over `samples` in independent lanes, which lets the compiler use vectors.
-#[inline(always)]
-fn lane_sum(samples: &[Sample], term: impl Fn(Sample) -> Sample) -> Sample {
-    let (groups, rest) = samples.as_chunks::<LANES>();
-    let mut lanes = [Sample::ZERO; LANES];
-    for group in groups {
-        for (lane, &z) in lanes.iter_mut().zip(group) {
-            *lane += term(z);
-        }
-    }
-    lanes.into_iter().chain(rest.iter().map(|&z| term(z))).sum()
-}
-
-pub(super) fn sum(samples: &[Sample]) -> Sample {
-    lane_sum(samples, |z| z)
-}
-
-pub(super) fn energy(samples: &[Sample]) -> f32 {
-    let squares = lane_sum(samples, |z| Sample::new(z.re * z.re, z.im * z.im));
-    squares.re + squares.im
-}
-
-/// The sum of each sample times the conjugate of its `reference`, which has the same length.
-pub(super) fn correlation(samples: &[Sample], reference: &[Sample]) -> Sample {
-    let ((groups, rest), (references, last)) =
-        (samples.as_chunks::<4>(), reference.as_chunks::<4>());
-    let (mut straight, mut crossed) = ([Sample::ZERO; 4], [Sample::ZERO; 4]);
-    for (group, reference) in groups.iter().zip(references) {
-        for (n, (z, r)) in group.iter().zip(reference).enumerate() {
-            straight[n] += Sample::new(z.re * r.re, z.im * r.im);
-            crossed[n] += Sample::new(z.re * r.im, z.im * r.re);
-        }
-    }
-    let lanes = straight
-        .iter()
-        .zip(crossed)
-        .map(|(s, c)| Sample::new(s.re + s.im, c.im - c.re));
-    lanes
-        .chain(rest.iter().zip(last).map(|(z, r)| z * r.conj()))
-        .sum()
+    });
 }
 
 /// Where a parabola through three magnitudes peaks, from -0.5 to 0.5 about the middle one.
@@ -148,65 +100,56 @@ pub(super) fn vertex(values: [Sample; 3]) -> f64 {
     (0.5 * (late - early) / bend).clamp(-0.5, 0.5).into()
 }
 
-/// Mean power about the mean.
-pub(super) fn variance(samples: &[Sample]) -> f32 {
-    let mean = sum(samples) / samples.len() as f32;
-    let squares = lane_sum(samples, |z| {
-        let z = z - mean;
-        Sample::new(z.re * z.re, z.im * z.im)
-    });
-    (squares.re + squares.im) / samples.len() as f32
-}
-
 /// Copies finite samples, times the power of two that brings their peak near 1. That is exact, and
 /// keeps every square within the range of `f32`. Returns that power of two.
+#[inline(never)]
 pub(super) fn copy_scaled(samples: &[Sample], out: &mut [Sample]) -> f32 {
-    let exponent = |x: f32| (x.to_bits() >> 23) as u8;
-    let peak = samples
-        .iter()
-        .map(|z| exponent(z.re).max(exponent(z.im)))
-        .max();
-    let gain = f32::from_bits((254 - u32::from(peak.unwrap_or(0).min(253))) << 23);
-    for (out, z) in out.iter_mut().zip(samples) {
-        *out = z * gain;
-    }
-    gain
+    let parts: &[f32] = bytemuck::cast_slice(samples);
+    let out: &mut [f32] = bytemuck::cast_slice_mut(out);
+    simd::run_wide(
+        #[inline(always)]
+        || {
+            let peak = parts.iter().fold(0, |peak, x| x.abs().to_bits().max(peak));
+            let gain = f32::from_bits((254 - (peak >> 23).min(253)) << 23);
+            for (out, x) in out.iter_mut().zip(parts) {
+                *out = x * gain;
+            }
+            gain
+        },
+    )
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    /// Small whole numbers, on which every order of operations is exact.
-    fn whole_numbers(seed: usize) -> Vec<Sample> {
-        let part = |n: usize| (n * n * seed % 41) as f32 - 20.0;
-        (0..8 * CHUNK)
-            .map(|n| Sample::new(part(n), part(n + 1000)))
-            .collect()
-    }
+    use crate::simd::with_each_level;
 
     #[test]
     fn vector_loops_equal_the_plain_sums() {
-        let (samples, filter) = (whole_numbers(7), whole_numbers(11));
-        let limits = [0.0, 50.0, 100.0, 200.0, 250.0, 300.0, 400.0, 900.0];
-        for kernels in Kernels::all() {
-            let isa = Isa {
-                kernels,
-                ..Isa::best()
-            };
-            let (mut product, mut moments, mut masks) =
-                (samples.clone(), [Moments::default(); 8], [0; 8]);
-            chunk_moments(isa, &samples, &mut moments);
-            mark_above(isa, &samples, &limits, &mut masks);
-            multiply(isa, &mut product, &filter);
-            for (chunk, moments) in samples.chunks(CHUNK).zip(moments) {
-                assert_eq!((moments.sum, moments.energy), (sum(chunk), energy(chunk)));
+        // Small whole numbers, on which every order of operations is exact.
+        let part = |n: usize| (n * n * 7 % 41) as f32 - 20.0;
+        let samples: Vec<_> = (0..32 * CHUNK)
+            .map(|n| Sample::new(part(n), part(n + 1000)))
+            .collect();
+        let limits: [f32; 32] = std::array::from_fn(|n| 25.0 * n as f32);
+        with_each_level(|| {
+            let (mut rows, mut moments, mut masks) =
+                ([Row::ZERO; 64], [Moments::default(); 2], [0; 32]);
+            chunk_moments(&samples, &mut rows, &mut moments);
+            let mut again = [Moments::default(); 2];
+            chunk_moments(&[], &mut rows, &mut again);
+            assert_eq!(again, moments);
+            mark_above(&rows, &limits, &mut masks);
+            for (n, chunk) in samples.chunks(CHUNK).enumerate() {
+                let sum: Sample = chunk.iter().sum();
+                let energy = chunk.iter().map(Sample::norm_sqr).sum();
+                let found = moments[n / WIDTH].map(|sums| sums[n % WIDTH]);
+                assert_eq!(found, [sum.re, sum.im, energy]);
             }
             for (n, z) in samples.iter().enumerate() {
-                assert_eq!(product[n], z * filter[n]);
                 let marked = masks[n / CHUNK] >> (n % CHUNK) & 1 == 1;
                 assert_eq!(marked, z.norm_sqr() > limits[n / CHUNK]);
             }
-        }
+        });
     }
 }

@@ -18,9 +18,10 @@ mod kernels;
 mod pair;
 mod paths;
 mod quality;
+mod rest;
 mod screen;
 mod smear;
-mod transform;
+mod template;
 
 use std::collections::VecDeque;
 
@@ -31,7 +32,6 @@ use fit::{Fitter, Hit};
 use geometry::Geometry;
 pub use geometry::MAX_CFO;
 use history::History;
-use kernels::Isa;
 use pair::Pairer;
 use screen::{Screen, Trigger};
 
@@ -73,19 +73,15 @@ pub struct Detector {
 impl Detector {
     /// A detector whose first sample has index 0.
     pub fn new(shape: &PulseShape) -> Self {
-        Self::with_isa(shape, Isa::best())
-    }
-
-    fn with_isa(shape: &PulseShape, isa: Isa) -> Self {
         let geometry = Geometry::new(shape);
-        let screen = Screen::new(shape, isa);
+        let screen = Screen::new(shape);
         let span = screen.block_len() + 3 * geometry.reach();
         let mut detector = Self {
             geometry,
-            history: History::new(2 * span),
+            history: History::new(span),
             screen,
-            pairer: Pairer::new(shape, isa),
-            fitter: Fitter::new(shape, isa),
+            pairer: Pairer::new(shape),
+            fitter: Fitter::new(shape),
             block_start: 0,
             triggers: VecDeque::with_capacity(span / geometry.spread + 1),
             held: None,

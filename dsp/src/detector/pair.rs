@@ -7,14 +7,17 @@
 
 use std::f64::consts::TAU;
 
+use fearless_simd::prelude::*;
+
 use super::cleaner::Cleaner;
 use super::geometry::Geometry;
 use super::history::History;
-use super::kernels::{self, CHUNK, Isa};
+use super::kernels::{self, CHUNK};
 use super::screen::Trigger;
-use super::transform::{Buffer, Transform};
 use crate::Sample;
+use crate::fourier::Fourier;
 use crate::pulse::{PulseKind, PulseShape};
+use crate::simd::{self, Row, WIDTH, Wide, from_rows, vectorised};
 
 /// Samples at either end of a chirp that are too faint to matter.
 const TAPERED: usize = 4;
@@ -40,34 +43,38 @@ pub(super) struct Guess {
 }
 
 pub(super) struct Pairer {
-    isa: Isa,
     geometry: Geometry,
     slope: f64,
-    transform: Transform,
+    fourier: Fourier,
     cleaner: Cleaner,
     /// Filters and their outputs: up chirp, then down chirp.
-    filters: [Buffer; 2],
-    outputs: [Buffer; 2],
+    filters: [Vec<Row>; 2],
+    outputs: [Vec<Sample>; 2],
+    spectrum: Vec<Row>,
+    filtered: Vec<Row>,
     window: Vec<Sample>,
     /// Lags of the up chirp's response that stand out.
     taps: Vec<usize>,
 }
 
 impl Pairer {
-    pub(super) fn new(shape: &PulseShape, isa: Isa) -> Self {
+    pub(super) fn new(shape: &PulseShape) -> Self {
         let geometry = Geometry::new(shape);
-        let mut transform = Transform::new((4 * geometry.chirp).next_power_of_two(), isa);
+        let fourier = Fourier::at_least(4 * geometry.chirp);
+        let lags = 2 * geometry.reach() + WIDTH;
         let start = shape.samples(PulseKind::Start);
         let (up, down) = start.split_at(geometry.chirp);
         Self {
-            isa,
             geometry,
             slope: shape.slope(),
-            filters: [up, down].map(|chirp| transform.matched_filter(chirp)),
-            outputs: [transform.buffer(), transform.buffer()],
+            filters: [up, down].map(|chirp| kernels::matched_filter(chirp, &fourier)),
+            spectrum: fourier.rows(),
+            filtered: fourier.rows(),
+            outputs: [geometry.reach() + geometry.spread + 1, lags]
+                .map(|len| vec![Sample::ZERO; len]),
             window: vec![Sample::ZERO; 2 * geometry.reach() + geometry.chirp],
-            cleaner: Cleaner::new(&transform),
-            transform,
+            cleaner: Cleaner::new(&fourier),
+            fourier,
             taps: Vec::with_capacity(2 * geometry.spread + 1),
         }
     }
@@ -78,25 +85,22 @@ impl Pairer {
         let centre = self.geometry.reach();
         history.read_scaled(trigger.index - centre as i64, &mut self.window);
         if trigger.disturbed {
-            self.cleaner.run(&mut self.window, &mut self.transform);
+            self.cleaner.run(&mut self.window, &self.fourier);
         }
         // The screen leaves the ends of the chirp out of its local power, so the edge of a strong
         // burst can make a trigger.
-        let power =
-            |end: usize| kernels::variance(&self.window[centre + end..centre + chirp - end]);
+        let power = |end: usize| simd::variance(&self.window[centre + end..centre + chirp - end]);
         if trigger.level * power(CHUNK) < UP_LEVEL * power(TAPERED) {
             return [None; 2];
         }
-        let [up, down] = &mut self.outputs;
-        self.transform.spectrum_of(&self.window, up);
-        down.copy_from_slice(up);
+        self.fourier.spectrum_of(&self.window, &mut self.spectrum);
         for (filter, output) in self.filters.iter().zip(&mut self.outputs) {
-            kernels::multiply(self.isa, output, filter);
-            self.transform.inverse(output);
+            (self.fourier).filter_of(&self.spectrum, filter, &mut self.filtered);
+            from_rows(&self.filtered, output);
         }
 
         let up = &self.outputs[0];
-        let noise = kernels::variance(&self.window[centre..centre + chirp]);
+        let noise = simd::variance(&self.window[centre..centre + chirp]);
         let least = (TAP_SHARE * up[centre].norm_sqr()).max(TAP_LEVEL * noise);
         let stands_out = |&lag: &usize| lag.abs_diff(centre) <= 1 || up[lag].norm_sqr() > least;
         self.taps.clear();
@@ -121,13 +125,12 @@ impl Pairer {
                 .map(|&lag| down[moved(lag, shift)] * up[lag].conj());
             products.sum()
         };
-        let (shift, power) = (-(split as isize)..=split as isize)
-            .map(|shift| (shift, correlation(shift).norm_sqr()))
-            .max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (shift, power) = self.best_shift(side * chirp as isize - split as isize, 2 * split + 1);
+        let shift = shift as isize - split as isize;
 
         let up_energy: f32 = self.taps.iter().map(|&lag| up[lag].norm_sqr()).sum();
         let down_start = moved(self.geometry.reach(), shift);
-        let noise = kernels::variance(&self.window[down_start..down_start + chirp]);
+        let noise = simd::variance(&self.window[down_start..down_start + chirp]);
         let level = power / (up_energy * noise);
         let together = (level.sqrt() + trigger.level.sqrt()).powi(2) / 2.0;
         if !(level >= DOWN_LEVEL && together >= PAIR_LEVEL) {
@@ -145,6 +148,31 @@ impl Pairer {
             cfo,
             disturbed: trigger.disturbed,
         })
+    }
+
+    /// Which of `count` distances, from `nearest` up, best lays the up chirp's taps on the down
+    /// chirp's response, and the power of that correlation.
+    fn best_shift(&self, nearest: isize, count: usize) -> (usize, f32) {
+        let [up, down] = &self.outputs;
+        let mut best = (0, 0.0);
+        vectorised!(simd => {
+            for first in (0..count).step_by(WIDTH) {
+                let mut sums = Wide::splat(simd, Sample::ZERO);
+                for &lag in &self.taps {
+                    let moved = Wide::read(simd, &down[lag.wrapping_add_signed(nearest) + first..]);
+                    sums = sums + moved.times_conj(Wide::splat(simd, up[lag]));
+                }
+                let powers = sums.power();
+                if powers.simd_gt(best.1).any_true() {
+                    for (shift, power) in (first..count).zip(powers.to_array()) {
+                        if power > best.1 {
+                            best = (shift, power);
+                        }
+                    }
+                }
+            }
+        });
+        best
     }
 
     /// The down chirp's peak leads the up chirp's by `side·chirp·cfo + cfo²/slope` cycles. That

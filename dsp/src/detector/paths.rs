@@ -4,14 +4,14 @@
 //! sidelobes do not pull on another's delay. The work is done on spectra, where a fractional delay
 //! is exact.
 
-use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
-use num_complex::Complex64;
-
 use super::kernels;
-use super::transform::{Buffer, Transform};
+use super::rest::Rest;
+use super::template::Template;
 use crate::Sample;
+use crate::fourier::Fourier;
+use crate::simd::{self, Row};
 
 pub(super) const MAX_PATHS: usize = 8;
 
@@ -50,8 +50,6 @@ const CREDIBLE: f32 = 0.01;
 
 const MAX_ROUNDS: usize = 12;
 
-const LANES: usize = 8;
-
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Path {
     /// Samples from the start of the window.
@@ -71,106 +69,41 @@ impl Path {
     }
 }
 
-/// One kind of pulse in the frequency domain.
-pub(super) struct Template {
-    pub(super) spectrum: Vec<Sample>,
-    /// Power in each bin. The sum is 1.
-    pub(super) density: Vec<f32>,
-    /// Mean square frequency, in radians per sample.
-    pub(super) bandwidth_sqr: f32,
-    /// The variance of the square of the frequency.
-    square_variance: f32,
-}
-
-impl Template {
-    pub(super) fn new(pulse: &[Sample], transform: &mut Transform) -> Self {
-        let mut spectrum = vec![Sample::ZERO; transform.len()];
-        transform.spectrum_of(pulse, &mut spectrum);
-        let energy = kernels::energy(&spectrum);
-        let density: Vec<_> = spectrum.iter().map(|z| z.norm_sqr() / energy).collect();
-        let moment = |order: i32| -> f32 {
-            let bins = density.iter().zip(bin_frequencies(density.len()));
-            bins.map(|(power, omega)| power * omega.powi(order)).sum()
-        };
-        Self {
-            bandwidth_sqr: moment(2),
-            square_variance: moment(4) - moment(2).powi(2),
-            spectrum,
-            density,
-        }
-    }
-}
-
-/// Radians per sample of each FFT bin.
-fn bin_frequencies(len: usize) -> impl Iterator<Item = f32> {
-    (0..len).map(move |bin| {
-        let cycles = bin as f64 / len as f64;
-        (TAU * (cycles - (cycles + 0.5).floor())) as f32
-    })
-}
-
-/// Fills `out`, whose length is a multiple of eight, with `exp(j·(phase + step·n))`.
-pub(super) fn fill_phasors(phase: f64, step: f64, out: &mut [Sample]) {
-    let narrow = |z: Complex64| Sample::new(z.re as f32, z.im as f32);
-    let turn = Complex64::cis(step);
-    let mut leap = Complex64::ONE;
-    let within: [Sample; LANES] = std::array::from_fn(|_| {
-        let next = leap * turn;
-        narrow(std::mem::replace(&mut leap, next))
-    });
-    let mut base = Complex64::cis(phase);
-    for group in out.as_chunks_mut::<LANES>().0 {
-        *group = within.map(|z| z * narrow(base));
-        base *= leap;
-    }
-}
-
 pub(super) struct PathFinder {
     paths: Vec<Path>,
-    omega: Vec<f32>,
-    /// The cross spectrum less the paths found. Its sum over bins is a gain at delay 0.
-    rest: Vec<Sample>,
-    phasors: Vec<Sample>,
-    phasors_delay: f64,
-    profile: Buffer,
+    rest: Rest,
+    profile: Vec<Sample>,
 }
 
 impl PathFinder {
-    pub(super) fn new(transform: &Transform) -> Self {
+    pub(super) fn new(fourier: &Fourier) -> Self {
         Self {
             paths: Vec::with_capacity(MAX_PATHS),
-            omega: bin_frequencies(transform.len()).collect(),
-            rest: vec![Sample::ZERO; transform.len()],
-            phasors: vec![Sample::ZERO; transform.len()],
-            phasors_delay: f64::NAN,
-            profile: transform.buffer(),
+            rest: Rest::new(fourier),
+            profile: vec![Sample::ZERO; fourier.len()],
         }
     }
 
     /// Finds up to `most` paths with delays in `lags`, given the spectrum of `len` samples.
     pub(super) fn run(
         &mut self,
-        spectrum: &[Sample],
+        spectrum: &[Row],
         len: usize,
         template: &Template,
         lags: RangeInclusive<usize>,
         most: usize,
-        transform: &mut Transform,
+        fourier: &Fourier,
     ) {
-        let scale = 1.0 / kernels::energy(&template.spectrum);
-        for ((rest, x), p) in self.rest.iter_mut().zip(spectrum).zip(&template.spectrum) {
-            *rest = x * p.conj() * scale;
-        }
+        self.rest.restart(spectrum, template);
         self.paths.clear();
         while self.paths.len() < most {
-            self.profile.copy_from_slice(&self.rest);
-            transform.inverse(&mut self.profile);
+            self.rest.profile(fourier, &mut self.profile);
             let peak = (lags.clone())
                 .filter(|&lag| self.is_free(lag as f64, usize::MAX))
                 .map(|lag| (lag, self.profile[lag].norm_sqr()))
                 .max_by(|a, b| a.1.total_cmp(&b.1));
             let Some((lag, power)) = peak else { break };
-            let noise = kernels::energy(&self.profile) / len as f32;
+            let noise = simd::energy(&self.profile) / len as f32;
             let least = (PATH_LEVEL * noise).max(FAINT * self.strongest().gain.norm_sqr());
             if !self.paths.is_empty() && power <= least {
                 break;
@@ -229,8 +162,7 @@ impl PathFinder {
             for (n, restored) in restored.iter_mut().enumerate().take(self.paths.len()) {
                 let path = self.paths[n];
                 let change = nearness(&path, arrival.delay) - *restored;
-                self.set_phasors(path.delay);
-                self.add_to_rest(path.gain * change, template);
+                self.rest.add(path.delay, path.gain * change, template);
                 *restored += change;
             }
             let before = arrival.delay;
@@ -255,12 +187,8 @@ impl PathFinder {
         noise: f32,
         sidelobes: f32,
     ) -> f64 {
-        self.set_phasors(arrival.delay);
-        let (mut tilt, mut bend) = (Sample::ZERO, Sample::ZERO);
-        for ((rest, phasor), omega) in self.rest.iter().zip(&self.phasors).zip(&self.omega) {
-            tilt += rest * phasor * omega;
-            bend += rest * phasor * (omega * omega - template.bandwidth_sqr);
-        }
+        let [value, tilt, square] = self.rest.moments(arrival.delay, template);
+        let bend = square - value * template.bandwidth_sqr;
         let power = arrival.gain.norm_sqr().max(f32::MIN_POSITIVE);
         let least = (DEPARTURE_LEVEL * noise).max(LEAST_DEPARTURE * power);
         let [tilt, bend] = [
@@ -282,23 +210,9 @@ impl PathFinder {
     }
 
     /// Writes the pulse as it arrives over all the paths.
-    pub(super) fn model(
-        &mut self,
-        template: &Template,
-        transform: &mut Transform,
-        out: &mut [Sample],
-    ) {
-        out.fill(Sample::ZERO);
-        for n in 0..self.paths.len() {
-            let Path { delay, gain, .. } = self.paths[n];
-            self.set_phasors(delay);
-            let gain = gain / transform.len() as f32;
-            let delayed = self.phasors.iter().zip(&template.spectrum);
-            for (bin, (phasor, p)) in out.iter_mut().zip(delayed) {
-                *bin += gain * phasor.conj() * p;
-            }
-        }
-        transform.inverse(out);
+    pub(super) fn model(&mut self, template: &Template, fourier: &Fourier, out: &mut [Sample]) {
+        let paths = self.paths.iter().map(|path| (path.delay, path.gain));
+        self.rest.synthesise(paths, template, fourier, out);
     }
 
     /// How far from `lag` the profile peaks, roughly.
@@ -319,12 +233,10 @@ impl PathFinder {
     fn refit(&mut self, n: usize, template: &Template) -> f64 {
         let Path { delay, gain, .. } = self.paths[n];
         if gain != Sample::ZERO {
-            self.set_phasors(delay);
-            self.add_to_rest(gain, template);
+            self.rest.add(delay, gain, template);
         }
         let path = self.climb(delay, template, |finder, delay| finder.is_free(delay, n));
-        self.set_phasors(path.delay);
-        self.add_to_rest(-path.gain, template);
+        self.rest.add(path.delay, -path.gain, template);
         self.paths[n] = path;
         (path.delay - delay).abs()
     }
@@ -336,24 +248,8 @@ impl PathFinder {
         template: &Template,
         allowed: impl Fn(&Self, f64) -> bool,
     ) -> Path {
-        self.set_phasors(delay);
-        let mut sums = [[Sample::ZERO; 4]; 3];
-        let bins = self
-            .rest
-            .as_chunks::<4>()
-            .0
-            .iter()
-            .zip(self.phasors.as_chunks::<4>().0);
-        for ((rest, phasors), omega) in bins.zip(self.omega.as_chunks::<4>().0) {
-            for lane in 0..4 {
-                let term = rest[lane] * phasors[lane];
-                sums[0][lane] += term;
-                sums[1][lane] += term * omega[lane];
-                sums[2][lane] -= term * omega[lane] * omega[lane];
-            }
-        }
-        let [value, slope, bend] = sums.map(|lanes| lanes.into_iter().sum::<Sample>());
-        let slope = slope * Sample::I;
+        let [value, first, second] = self.rest.moments(delay, template);
+        let (slope, bend) = (first * Sample::I, -second);
         // Newton's method on the logarithm of the power, which is nearly a parabola.
         let (first, second) = (slope / value, bend / value);
         let sharpness = (-(second - first * first).re / template.bandwidth_sqr).max(FLATTEST);
@@ -366,25 +262,5 @@ impl PathFinder {
             gain: value + slope * step + bend * (step * step / 2.0),
             sharpness,
         }
-    }
-
-    /// Adds a path at the delay that `phasors` is set for.
-    fn add_to_rest(&mut self, gain: Sample, template: &Template) {
-        let delayed = self.phasors.iter().zip(&template.density);
-        for (rest, (phasor, &density)) in self.rest.iter_mut().zip(delayed) {
-            *rest += gain * phasor.conj() * density;
-        }
-    }
-
-    /// Sets `phasors` to what undoes `delay`.
-    fn set_phasors(&mut self, delay: f64) {
-        if std::mem::replace(&mut self.phasors_delay, delay) == delay {
-            return;
-        }
-        let len = self.phasors.len();
-        let (positive, negative) = self.phasors.split_at_mut(len / 2);
-        let step = TAU * delay / len as f64;
-        fill_phasors(0.0, step, positive);
-        fill_phasors(-TAU * delay / 2.0, step, negative);
     }
 }

@@ -1,7 +1,6 @@
 //! Judges a fitted pulse: whether it is one, and how noisy its time is.
 
-use super::kernels;
-use crate::Sample;
+use crate::{Sample, simd};
 
 /// The score that makes a pulse. White noise exceeds a score `s` at about `1000·exp(-s)` of its
 /// samples, counting both kinds and all carrier offsets.
@@ -60,9 +59,9 @@ fn is_whole(samples: &[Sample], model: &[Sample]) -> bool {
         .iter_mut()
         .zip(samples.chunks(len).zip(model.chunks(len)))
     {
-        let norm = (kernels::energy(model) * len as f32).max(f32::MIN_POSITIVE);
-        part.amplitude = kernels::correlation(samples, model).re / norm.sqrt();
-        part.power = kernels::energy(samples) / len as f32;
+        let norm = (simd::energy(model) * len as f32).max(f32::MIN_POSITIVE);
+        part.amplitude = simd::correlation(samples, model).re / norm.sqrt();
+        part.power = simd::energy(samples) / len as f32;
     }
     parts.sort_unstable_by(|a, b| b.likeness().total_cmp(&a.likeness()));
     let mean = |parts: &[Part], of: fn(Part) -> f32| {
@@ -99,11 +98,11 @@ impl Match {
         let len = samples.len() / PARTS;
         let mut total = Self::default();
         for (samples, model) in samples.chunks(len).zip(model.chunks(len)) {
-            let product = kernels::correlation(samples, model);
-            let power = kernels::energy(samples) / len as f32;
+            let product = simd::correlation(samples, model);
+            let power = simd::energy(samples) / len as f32;
             total.raw += product;
             total.levelled += product / power.max(f32::MIN_POSITIVE).sqrt();
-            total.model_energy += kernels::energy(model);
+            total.model_energy += simd::energy(model);
         }
         total
     }
@@ -130,14 +129,6 @@ pub(super) fn score(samples: &[Sample], model: &[Sample], colour: f32) -> Option
         && balanced(first.levelled, second.levelled)
         && is_whole(samples, model);
     passes.then_some(score)
-}
-
-/// How much more a disturbance with this spectrum excites the matched filter than white noise of
-/// equal power does; at least 1. Data bursts, which share the pulse's band, give about 1.3.
-pub(super) fn colour(spectrum: &[Sample], density: &[f32]) -> f32 {
-    let bins = spectrum.iter().zip(density);
-    let passed: f32 = bins.map(|(z, density)| z.norm_sqr() * density).sum();
-    (passed * spectrum.len() as f32 / kernels::energy(spectrum)).max(1.0)
 }
 
 /// The power of a pulse's residual, weighted by how much each sample bears on the time: as the

@@ -3,14 +3,13 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
-use num_complex::Complex64;
-
 use super::geometry::Geometry;
-use super::kernels::{self, CHUNK, Isa, Moments};
-use super::transform::{Buffer, Transform};
+use super::kernels::{self, CHUNK, Moments};
 use crate::Sample;
 use crate::excise::Cut;
+use crate::fourier::Fourier;
 use crate::pulse::PulseShape;
+use crate::simd::{self, Row, WIDTH, from_rows};
 
 /// Peak power over local power that makes a trigger. Noise reaches it about once in 20,000
 /// samples; a default pulse at -10 dB gives 23.
@@ -49,43 +48,44 @@ pub(super) struct Trigger {
 }
 
 pub(super) struct Screen {
-    isa: Isa,
     geometry: Geometry,
-    transform: Transform,
-    filter: Buffer,
+    fourier: Fourier,
+    filter: Vec<Row>,
     /// The block, then its spectrum, then the filter's output.
-    output: Buffer,
+    output: Vec<Row>,
     /// The block without the interference that was cut from its spectrum.
-    cleaned: Buffer,
+    cleaned: Vec<Row>,
+    /// A block that was too strong or too faint, brought into range.
+    rescaled: Vec<Sample>,
     moments: Vec<Moments>,
-    /// Sum and energy of all chunks before each one.
-    running: Vec<(Complex64, f64)>,
+    /// The moments of all chunks up to each one.
+    running: [Vec<f64>; 3],
     /// For each chunk of lags, the output power that earns a closer look.
     limits: Vec<f32>,
     masks: Vec<u32>,
 }
 
 impl Screen {
-    pub(super) fn new(shape: &PulseShape, isa: Isa) -> Self {
+    pub(super) fn new(shape: &PulseShape) -> Self {
         let len = (8 * shape.chirp_len()).next_power_of_two();
-        let mut transform = Transform::new(len, isa);
+        let fourier = Fourier::at_least(len).fused();
         let lag_chunks = (len - shape.chirp_len()) / CHUNK;
         Self {
-            isa,
             geometry: Geometry::new(shape),
-            filter: transform.matched_filter(&shape.up_chirp()),
-            output: transform.buffer(),
-            cleaned: transform.buffer(),
-            transform,
-            moments: vec![Moments::default(); len / CHUNK],
-            running: vec![Default::default(); len / CHUNK + 1],
+            filter: kernels::matched_filter(&shape.up_chirp(), &fourier),
+            output: fourier.rows(),
+            cleaned: fourier.rows(),
+            fourier,
+            rescaled: vec![Sample::ZERO; len],
+            moments: vec![Moments::default(); len / CHUNK / WIDTH],
+            running: [(); 3].map(|()| vec![0.0; len / CHUNK]),
             limits: vec![0.0; lag_chunks],
             masks: vec![0; lag_chunks],
         }
     }
 
     pub(super) fn block_len(&self) -> usize {
-        self.output.len()
+        self.fourier.len()
     }
 
     /// Samples from the start of one block to that of the next.
@@ -101,33 +101,33 @@ impl Screen {
     /// Appends the triggers in `block`, which begins at stream index `start`, and zeroes the
     /// samples in it that are not finite.
     pub(super) fn run(&mut self, block: &mut [Sample], start: i64, out: &mut VecDeque<Trigger>) {
-        self.output.copy_from_slice(block);
-        if !SAFE_ENERGY.contains(&self.accumulate(false)) {
+        kernels::chunk_moments(block, &mut self.output, &mut self.moments);
+        let mut energy = self.accumulate(1.0);
+        if !SAFE_ENERGY.contains(&energy) {
             for z in block.iter_mut().filter(|z| !z.is_finite()) {
                 *z = Sample::ZERO;
             }
             if block.iter().all(|&z| z == Sample::ZERO) {
                 return;
             }
-            kernels::copy_scaled(block, &mut self.output);
-            self.accumulate(false);
+            kernels::copy_scaled(block, &mut self.rescaled);
+            kernels::chunk_moments(&self.rescaled, &mut self.output, &mut self.moments);
+            energy = self.accumulate(1.0);
         }
-        self.transform.forward(&mut self.output);
+        self.fourier.forward(&mut self.output);
         let cut = Cut::find(&self.output);
-        let whole = self.running[self.moments.len()].1;
         if let Some(cut) = cut {
             cut.apply(&mut self.output);
-            let scale = (self.output.len() as f32).recip();
-            for (cleaned, bin) in self.cleaned.iter_mut().zip(&*self.output) {
-                *cleaned = bin * scale;
-            }
-            self.transform.inverse(&mut self.cleaned);
-            self.accumulate(true);
+            self.fourier.inverse_of(&self.output, &mut self.cleaned);
+            kernels::chunk_moments(&[], &mut self.cleaned, &mut self.moments);
+            self.accumulate((self.block_len() as f64).recip());
         }
-        kernels::multiply(self.isa, &mut self.output, &self.filter);
-        self.transform.inverse(&mut self.output);
-        self.set_limits(whole);
-        kernels::mark_above(self.isa, &self.output, &self.limits, &mut self.masks);
+        self.fourier.filter(&mut self.output, &self.filter);
+        simd::run(
+            #[inline(always)]
+            || self.set_limits(energy),
+        );
+        kernels::mark_above(&self.output, &self.limits, &mut self.masks);
 
         for (chunk, &mask) in self.masks.iter().enumerate() {
             let mut mask = mask;
@@ -150,29 +150,40 @@ impl Screen {
         }
     }
 
-    /// Fills `running` from the block, or from its `cleaned` copy, and returns the energy.
-    fn accumulate(&mut self, cleaned: bool) -> f64 {
-        let block = if cleaned { &self.cleaned } else { &self.output };
-        kernels::chunk_moments(self.isa, block, &mut self.moments);
-        let (mut sum, mut energy) = (Complex64::ZERO, 0.0);
-        for (running, chunk) in self.running[1..].iter_mut().zip(&self.moments) {
-            sum += Complex64::new(chunk.sum.re.into(), chunk.sum.im.into());
-            energy += f64::from(chunk.energy);
-            *running = (sum, energy);
+    /// Fills `running` from `moments`, as if the samples were `scale` times as large, and returns
+    /// the energy.
+    fn accumulate(&mut self, scale: f64) -> f64 {
+        let scales = [scale, scale, scale * scale];
+        let mut totals = [0.0; 3];
+        let mut running = self
+            .running
+            .each_mut()
+            .map(|it| it.as_chunks_mut::<WIDTH>().0);
+        for (group, moments) in self.moments.iter().enumerate() {
+            let running = running.each_mut().map(|it| &mut it[group]);
+            for lane in 0..WIDTH {
+                for n in 0..3 {
+                    totals[n] += f64::from(moments[n][lane]) * scales[n];
+                    running[n][lane] = totals[n];
+                }
+            }
         }
-        energy
+        totals[2]
     }
 
     /// Measures the power of the chunks that lie under the chirp at every lag of a chunk, so that a
     /// strong signal just outside the chirp does not hide it.
+    #[inline(always)]
     fn set_limits(&mut self, energy: f64) {
         let chunks = self.geometry.chirp / CHUNK;
         let per_sample = 1.0 / (self.geometry.chirp - CHUNK) as f64;
         let floor = FFT_NOISE * energy / self.block_len() as f64;
-        let windows = self.running[1..].iter().zip(&self.running[chunks..]);
-        for (limit, (before, after)) in self.limits.iter_mut().zip(windows) {
-            let power = (after.1 - before.1) * per_sample;
-            let dc = ((after.0 - before.0) * per_sample).norm_sqr();
+        let len = self.limits.len();
+        let [re, im, energy] =
+            (self.running.each_ref()).map(|sums| (&sums[..len], &sums[chunks - 1..][..len]));
+        for (n, limit) in self.limits.iter_mut().enumerate() {
+            let mean = |(before, after): (&[f64], &[f64])| (after[n] - before[n]) * per_sample;
+            let (power, dc) = (mean(energy), mean(re).powi(2) + mean(im).powi(2));
             *limit = LOOK_LEVEL * (power - (1.0 - DC_NOISE) * dc + floor) as f32;
         }
     }
@@ -182,7 +193,8 @@ impl Screen {
         if !(EDGE..EDGE + self.hop()).contains(&lag) {
             return None;
         }
-        let y = &self.output[lag - 2..=lag + 2];
+        let at = |lag: usize| self.output[lag / WIDTH].at(lag % WIDTH);
+        let y: [Sample; 5] = std::array::from_fn(|n| at(lag + n - 2));
         let on_lag = y[2].norm_sqr();
         if on_lag < y[1].norm_sqr() || on_lag <= y[3].norm_sqr() {
             return None;
@@ -195,8 +207,14 @@ impl Screen {
             return None;
         }
         let last = (lag + COLOUR_LAGS).min(self.limits.len() * CHUNK);
-        let around = &self.output[lag.saturating_sub(COLOUR_LAGS)..last];
-        let output_power = (kernels::energy(around) - kernels::energy(y)) / around.len() as f32;
+        let first = lag.saturating_sub(COLOUR_LAGS);
+        let mut around = [Sample::ZERO; 2 * COLOUR_LAGS + WIDTH];
+        from_rows(
+            &self.output[first / WIDTH..],
+            &mut around[..last - first + first % WIDTH],
+        );
+        let around = &around[first % WIDTH..][..last - first];
+        let output_power = (simd::energy(around) - simd::energy(&y)) / around.len() as f32;
         let colour = (0.9 * output_power / power).clamp(1.0, MAX_COLOUR);
         (peak >= TRIGGER_LEVEL * power * colour).then_some(peak / power)
     }

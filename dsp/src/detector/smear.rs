@@ -3,8 +3,7 @@
 
 use std::ops::Range;
 
-use super::kernels;
-use crate::Sample;
+use crate::{Sample, simd};
 
 /// The pulse is taken at this many whole delays to either side.
 const REACH: usize = 5;
@@ -24,13 +23,10 @@ impl Smear {
         for start in span.start - REACH..=span.start + REACH {
             let mut vector = pulse[start..start + span.len()].to_vec();
             for unit in &basis {
-                let along = kernels::correlation(&vector, unit);
-                vector
-                    .iter_mut()
-                    .zip(unit)
-                    .for_each(|(z, u)| *z -= along * u);
+                let along = simd::correlation(&vector, unit);
+                simd::subtract_scaled(&mut vector, unit, along);
             }
-            let norm = kernels::energy(&vector).sqrt();
+            let norm = simd::energy(&vector).sqrt();
             basis.push(vector.iter().map(|z| z / norm).collect());
         }
         Self { basis }
@@ -40,7 +36,7 @@ impl Smear {
         let parts = self
             .basis
             .iter()
-            .map(|unit| kernels::correlation(residual, unit));
+            .map(|unit| simd::correlation(residual, unit));
         parts.map(|part| part.norm_sqr()).sum()
     }
 }

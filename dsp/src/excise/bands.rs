@@ -1,21 +1,18 @@
 //! Cuts interference that moves out of overlapping short spectra, and remembers where.
 
 use std::f32::consts::{FRAC_PI_2, PI};
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
 
 use super::cut::Cut;
 use crate::Sample;
+use crate::fourier::Fourier;
+use crate::simd::{Row, WIDTH, from_rows};
 
 /// Short enough that a chirp or a hop stays narrow in one frame.
 const FRAME: usize = 256;
 const HOP: usize = FRAME / 2;
 
 pub(crate) struct Bands {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fourier: Fourier,
     /// Its square and that of its neighbour add up to 1, and its sidelobes fall 18 dB an octave.
     window: [f32; FRAME],
     /// The cut in the frame centred on each multiple of [`HOP`].
@@ -24,14 +21,9 @@ pub(crate) struct Bands {
 
 impl Bands {
     /// For up to `most` samples at a time.
-    pub(crate) fn new(planner: &mut FftPlanner<f32>, most: usize) -> Self {
-        let forward = planner.plan_fft_forward(FRAME);
-        let inverse = planner.plan_fft_inverse(FRAME);
-        let scratch = (forward.get_inplace_scratch_len()).max(inverse.get_inplace_scratch_len());
+    pub(crate) fn new(most: usize) -> Self {
         Self {
-            forward,
-            inverse,
-            scratch: vec![Sample::ZERO; scratch],
+            fourier: Fourier::at_least(FRAME),
             window: std::array::from_fn(|n| {
                 (FRAC_PI_2 * (PI * (n as f32 + 0.5) / FRAME as f32).sin().powi(2)).sin()
             }),
@@ -44,6 +36,7 @@ impl Bands {
         self.cuts.clear();
         // The first half of the next frame, as it was before this frame's cut.
         let mut earlier = [Sample::ZERO; HOP];
+        let mut spectrum = [Row::ZERO; FRAME / WIDTH];
         for centre in (0..samples.len() + HOP).step_by(HOP) {
             let mut frame = [Sample::ZERO; FRAME];
             frame[..HOP].copy_from_slice(&earlier);
@@ -53,24 +46,21 @@ impl Bands {
             for (sample, weight) in frame.iter_mut().zip(&self.window) {
                 *sample *= weight;
             }
-            (self.forward).process_with_scratch(&mut frame, &mut self.scratch);
-            let cut = Cut::find(&frame);
+            self.fourier.spectrum_of(&frame, &mut spectrum);
+            let cut = Cut::find(&spectrum);
             self.cuts.push(cut.unwrap_or_default());
             let Some(cut) = cut else { continue };
 
-            let mut kept = frame;
-            cut.apply(&mut kept);
-            for (bin, kept) in frame.iter_mut().zip(kept) {
-                *bin = (*bin - kept) / FRAME as f32;
-            }
-            (self.inverse).process_with_scratch(&mut frame, &mut self.scratch);
+            cut.keep(&mut spectrum);
+            self.fourier.inverse(&mut spectrum);
+            from_rows(&spectrum, &mut frame);
             let removed = frame.iter().zip(&self.window);
             let removed = removed.skip(HOP.saturating_sub(centre));
             for (sample, (part, weight)) in samples[centre.saturating_sub(HOP)..]
                 .iter_mut()
                 .zip(removed)
             {
-                *sample -= part * weight;
+                *sample -= part * (weight / FRAME as f32);
             }
         }
     }

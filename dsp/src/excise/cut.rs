@@ -1,13 +1,13 @@
 //! Finds the parts of a spectrum that stand far above the rest, and zeroes them.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f32x8};
+use fearless_simd::{f32x16, mask32x16};
 
-use crate::Sample;
-use crate::simd::{Kernels, parts};
+use crate::fourier::{TILE, TILE_ROWS};
+use crate::simd::{Row, WIDTH, Wide, vectorised};
 
-/// A spectrum is judged in this many groups of bins. Its length must be a multiple of this.
-pub(crate) const GROUPS: usize = 128;
+/// A spectrum is judged in this many groups of neighbouring bins, one for each place in its tiles.
+pub(crate) const GROUPS: usize = TILE;
 
 /// The rank of the group that stands for the undisturbed level. Lampyr's own signals fill four
 /// fifths of the band, so it lies within them, and an interferer may take the top quarter.
@@ -29,52 +29,21 @@ pub(crate) struct Cut(u128);
 
 impl Cut {
     /// What to cut from `spectrum`, if anything. Bin 0 is not judged, since DC is no interferer.
-    #[inline(never)]
-    pub(crate) fn find(spectrum: &[Sample]) -> Option<Self> {
-        dispatch!(Kernels::detect().level(), simd => Self::find_with(simd, spectrum))
-    }
-
-    #[inline(always)]
-    fn find_with<S: Simd>(simd: S, spectrum: &[Sample]) -> Option<Self> {
-        let width = spectrum.len() / GROUPS;
-        let mut powers = [0.0; GROUPS];
-        let groups = powers.iter_mut().zip(spectrum.chunks_exact(width));
-        match width {
-            8 => {
-                for (sum, group) in groups {
-                    *sum = vector_power(simd, &group[..8]);
-                }
-            }
-            16 => {
-                for (sum, group) in groups {
-                    *sum = vector_power(simd, &group[..16]);
-                }
-            }
-            _ => groups.for_each(|(sum, group)| *sum = power(group)),
-        }
-        powers[0] = power(&spectrum[1..width]);
-        // The bits of a float that is not negative order as it does, and their maximum vectorises.
-        let peak = f32::from_bits(powers.iter().fold(0, |peak, it| peak.max(it.to_bits())));
-        let low = powers.iter().map(|&it| u32::from(START * it < peak));
-        if low.sum::<u32>() as usize <= REFERENCE {
+    pub(crate) fn find(spectrum: &[Row]) -> Option<Self> {
+        let (powers, peak) = group_powers(spectrum);
+        let reaches =
+            |rank: usize, least: f32| above(&powers, least).count_ones() as usize >= GROUPS - rank;
+        if !peak.is_normal() || reaches(REFERENCE, peak / START) {
             return None;
         }
-        Self::around_peaks(&powers, peak)
-    }
-
-    #[inline(never)]
-    fn around_peaks(powers: &[f32; GROUPS], peak: f32) -> Option<Self> {
-        let mut sorted = powers.map(f32::to_bits);
-        let (lower, &mut high, _) = sorted.select_nth_unstable(NARROW.0);
-        let level = f32::from_bits(*lower.select_nth_unstable(REFERENCE).1);
-        if peak < (NARROW.1 * f32::from_bits(high)).min(BEYOND_FADING * level) {
+        let level = ranked(&powers, REFERENCE);
+        if peak < BEYOND_FADING * level && reaches(NARROW.0, peak / NARROW.1) {
             return None;
         }
-        let above = |factor: f32| {
-            let flags = powers.iter().rev().map(|&it| it > factor * level);
-            flags.fold(0, |set, flag| set << 1 | u128::from(flag))
-        };
-        let (mut cut, raised) = (above(START), above(SPREAD));
+        let (mut cut, raised) = (
+            above(&powers, START * level),
+            above(&powers, SPREAD * level),
+        );
         loop {
             let wider = cut | (cut.rotate_left(1) | cut.rotate_right(1)) & raised;
             if wider == cut {
@@ -85,13 +54,25 @@ impl Cut {
     }
 
     /// Zeroes the bins of these groups.
-    pub(crate) fn apply(self, spectrum: &mut [Sample]) {
-        let width = spectrum.len() / GROUPS;
-        let mut left = self.0;
-        while left != 0 {
-            spectrum[left.trailing_zeros() as usize * width..][..width].fill(Sample::ZERO);
-            left &= left - 1;
-        }
+    pub(crate) fn apply(self, spectrum: &mut [Row]) {
+        Self(!self.0).keep(spectrum);
+    }
+
+    /// Zeroes all other bins.
+    #[inline(never)]
+    pub(crate) fn keep(self, spectrum: &mut [Row]) {
+        vectorised!(simd => {
+            for place in 0..TILE_ROWS {
+                let kept = (self.0 >> (place * WIDTH)) as u16;
+                if kept == u16::MAX {
+                    continue;
+                }
+                let kept = mask32x16::from_bitmask(simd, kept.into());
+                for row in spectrum[place..].iter_mut().step_by(TILE_ROWS) {
+                    Wide::load(simd, row).only(kept).store(row);
+                }
+            }
+        });
     }
 
     /// Whether it holds this group, counted round the circle.
@@ -106,20 +87,82 @@ impl Cut {
     }
 }
 
-#[inline(always)]
-fn power(bins: &[Sample]) -> f32 {
-    bins.iter().map(Sample::norm_sqr).sum()
+type Powers = [[f32; WIDTH]; TILE_ROWS];
+
+/// The power of each group, and the greatest.
+#[inline(never)]
+fn group_powers(spectrum: &[Row]) -> (Powers, f32) {
+    let mut powers = [[0.0; WIDTH]; TILE_ROWS];
+    let peak = vectorised!(simd => {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut sums = [zero; TILE_ROWS];
+        let mut ignored = mask32x16::from_bitmask(simd, 1);
+        for tile in spectrum.as_chunks::<TILE_ROWS>().0 {
+            sums[0] += ignored.select(zero, Wide::load(simd, &tile[0]).power());
+            ignored = mask32x16::splat(simd, false);
+            for place in 1..TILE_ROWS {
+                sums[place] += Wide::load(simd, &tile[place]).power();
+            }
+        }
+        // The bits of a float that is not negative order as it does, and NaN comes last.
+        let mut peak = zero.to_bits();
+        for (sum, powers) in sums.iter().zip(&mut powers) {
+            sum.store_array(powers);
+            peak = peak.max(sum.to_bits());
+        }
+        peak.reduce_max()
+    });
+    (powers, f32::from_bits(peak))
 }
 
-/// For a multiple of four bins.
-#[inline(always)]
-fn vector_power<S: Simd>(simd: S, bins: &[Sample]) -> f32 {
-    let mut squares = f32x8::splat(simd, 0.0);
-    for four in bins.chunks_exact(4) {
-        let parts = f32x8::load_array(simd, parts(four));
-        squares += parts * parts;
+/// The groups with more than this power.
+#[inline(never)]
+fn above(powers: &Powers, least: f32) -> u128 {
+    vectorised!(simd => {
+        let mut set = 0;
+        for (place, powers) in powers.iter().enumerate() {
+            let flags = f32x16::load_array_ref(simd, powers).simd_gt(least);
+            set |= u128::from(flags.to_bitmask()) << (place * WIDTH);
+        }
+        set
+    })
+}
+
+/// The power at this rank from the lowest: Hoare's selection, on sets in place of lists.
+fn ranked(powers: &Powers, rank: usize) -> f32 {
+    let (mut candidates, mut least, mut from) = (u128::MAX, f32::INFINITY, 0);
+    while candidates != 0 {
+        // Leaping about keeps a sloping spectrum from being walked group by group.
+        from = (from + 49) % GROUPS as u32;
+        let group = (from + candidates.rotate_right(from).trailing_zeros()) as usize % GROUPS;
+        let pivot = powers.as_flattened()[group];
+        let higher = above(powers, pivot);
+        if higher.count_ones() as usize >= GROUPS - rank {
+            candidates &= higher;
+        } else {
+            (candidates, least) = (candidates & !higher & !(1 << group), pivot);
+        }
     }
-    let (low, high) = squares.split();
-    let sums = low + high;
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
+    least
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::with_each_level;
+
+    #[test]
+    fn selection_agrees_with_sorting_also_among_ties() {
+        for modulus in [1, 2, 7, 131, 1009] {
+            let power = |group: usize| (group * group * 37 % modulus) as f32;
+            let powers: Powers =
+                std::array::from_fn(|row| std::array::from_fn(|lane| power(row * WIDTH + lane)));
+            let mut sorted = powers.as_flattened().to_vec();
+            sorted.sort_by(f32::total_cmp);
+            with_each_level(|| {
+                let ranks: Vec<_> = (0..GROUPS).map(|rank| ranked(&powers, rank)).collect();
+                assert_eq!(ranks, sorted);
+            });
+        }
+    }
 }

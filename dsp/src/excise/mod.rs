@@ -7,6 +7,7 @@
 mod bands;
 mod cut;
 mod lines;
+mod peaks;
 #[cfg(test)]
 mod tests;
 

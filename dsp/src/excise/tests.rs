@@ -5,7 +5,6 @@ use std::f64::consts::TAU;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rustfft::FftPlanner;
 
 use super::{Bands, Lines};
 use crate::Sample;
@@ -30,11 +29,11 @@ fn carrier(amplitude: f32, turns: f64) -> Sample {
 }
 
 fn lines(samples: &mut [Sample]) {
-    Lines::new(&mut FftPlanner::new(), LEN).remove(samples);
+    Lines::new(LEN).remove(samples);
 }
 
 fn bands(samples: &mut [Sample]) {
-    Bands::new(&mut FftPlanner::new(), LEN).remove(samples);
+    Bands::new(LEN).remove(samples);
 }
 
 #[test]

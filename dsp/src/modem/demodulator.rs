@@ -1,31 +1,30 @@
 //! The receiver. A quick reading serves a clean, steady channel; what it loses or doubts goes to
 //! [`Recovery`].
 
-use rustfft::FftPlanner;
-
 use super::demap::Demapper;
 use super::estimate::NOISE_DEGREES;
 use super::format::Format;
 use super::framing::Header;
 use super::grid::{FFT_LEN, pilots};
 use super::head::{Head, Miss, Tools};
+use super::last_head::LastHead;
 use super::outcome::{BurstError, BurstInfo};
 use super::rates::{MAX_BURST_BYTES, TRAILER_BYTES};
 use super::recovery::{Recovery, Sighting};
 use super::search::Search;
 use super::transform::window;
-use crate::Sample;
-use crate::simd::Kernels;
+use crate::{Sample, simd};
 
 /// No care saves a burst whose head shows white noise this far over what its rate can bear.
 const HOPELESS_DB: f32 = 2.5;
 /// How many starts a search skips after one that held no header.
 const SEARCH_STEP: usize = 6;
 
-/// Turns bursts back into payloads. It carries nothing from one burst to the next, and does not
+/// Turns bursts back into payloads. No burst bears on how the next is read, and it does not
 /// allocate once made.
 pub struct Demodulator {
     tools: Tools,
+    last_head: LastHead,
     search: Search,
     recovery: Recovery,
     block: Vec<u8>,
@@ -45,16 +44,12 @@ impl Demodulator {
 
     /// Makes a demodulator for bursts of this format.
     pub fn with_format(format: Format) -> Self {
-        Self::with_kernels(format, Kernels::detect())
-    }
-
-    pub(super) fn with_kernels(format: Format, kernels: Kernels) -> Self {
         const MAX_PADDED_BYTES: usize = MAX_BURST_BYTES + FFT_LEN;
-        let mut planner = FftPlanner::new();
         Self {
-            tools: Tools::new(format, kernels, &mut planner, MAX_PADDED_BYTES),
-            search: Search::new(format, &mut planner),
-            recovery: Recovery::new(&mut planner),
+            tools: Tools::new(format, MAX_PADDED_BYTES),
+            last_head: LastHead::new(),
+            search: Search::new(format),
+            recovery: Recovery::new(),
             block: Vec::with_capacity(MAX_PADDED_BYTES),
         }
     }
@@ -95,7 +90,7 @@ impl Demodulator {
         let mut info = None;
         let mut hopeless = false;
         if let Some(head) = head.as_mut().filter(|head| !head.doubtful) {
-            let read = self.tools.kernels.run(
+            let read = simd::run(
                 #[inline(always)]
                 || self.read_payload(burst, head),
             );
@@ -153,11 +148,7 @@ impl Demodulator {
     pub fn find_from(&mut self, samples: &[Sample], from: usize, cfo: f64) -> Option<usize> {
         let last = samples.len().checked_sub(self.tools.format.head_len())?;
         for block in (from..=last).step_by(self.search.stride()) {
-            let likely = self.tools.kernels.run(
-                #[inline(always)]
-                || self.search.scan(&samples[block..], cfo),
-            );
-            if !likely {
+            if !self.search.scan(&samples[block..], cfo) {
                 continue;
             }
             let mut from = 0;
@@ -181,10 +172,8 @@ impl Demodulator {
         start: usize,
         cfo: f64,
     ) -> Result<(Sighting, Option<Head>), BurstError> {
-        match self
-            .tools
-            .head(samples.get(start..).unwrap_or_default(), cfo)
-        {
+        let burst = samples.get(start..).unwrap_or_default();
+        match self.last_head.read(&mut self.tools, burst, cfo) {
             Ok(head) => {
                 let sighting = Sighting {
                     header: head.header,

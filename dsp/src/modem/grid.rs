@@ -2,6 +2,8 @@
 
 use std::ops::Add;
 
+use crate::simd::{Row, WIDTH};
+
 pub(super) const FFT_LEN: usize = 128;
 
 pub(super) const DATA: usize = 96;
@@ -45,10 +47,28 @@ pub(super) const TRAINING: [f32; LANES] = {
 };
 
 /// The transform bin that holds a lane.
-#[inline(always)]
-pub(super) fn bin(lane: usize) -> usize {
+const fn bin(lane: usize) -> usize {
     CARRIERS[lane] as usize % FFT_LEN
 }
+
+/// The stretches of lanes whose bins follow each other: first lane, first bin and length.
+const RUNS: [[usize; 3]; 2 + 2 * PILOTS] = {
+    let mut runs = [[0, bin(0), 1]; _];
+    let (mut run, mut lane) = (0, 1);
+    while lane < USED {
+        if bin(lane) == bin(lane - 1) + 1 {
+            runs[run][2] += 1;
+        } else {
+            run += 1;
+            runs[run] = [lane, bin(lane), 1];
+        }
+        lane += 1;
+    }
+    runs
+};
+
+/// A whole transform's values, as the rows that it works on.
+pub(super) type Bins = [Row; FFT_LEN / WIDTH];
 
 /// The level that carries the lowest bit of `bit`: +1 for 0 and -1 for 1.
 #[inline(always)]
@@ -89,6 +109,31 @@ impl Spectrum {
             spectrum.im[lane] = value.im;
         }
         spectrum
+    }
+
+    /// The used carriers among `bins`.
+    #[inline(always)]
+    pub(super) fn from_bins(bins: &Bins) -> Self {
+        let mut spectrum = Self::ZERO;
+        for (part, lanes) in [&mut spectrum.re, &mut spectrum.im].into_iter().enumerate() {
+            let values = bins.each_ref().map(|row| row.0[part]);
+            for [lane, bin, len] in RUNS {
+                lanes[lane..][..len].copy_from_slice(&values.as_flattened()[bin..][..len]);
+            }
+        }
+        spectrum
+    }
+
+    /// The used carriers in their bins, between zeros.
+    #[inline(always)]
+    pub(super) fn to_bins(self) -> Bins {
+        let mut parts = [[[0.0; WIDTH]; FFT_LEN / WIDTH]; 2];
+        for (values, lanes) in parts.iter_mut().zip([&self.re, &self.im]) {
+            for [lane, bin, len] in RUNS {
+                values.as_flattened_mut()[bin..][..len].copy_from_slice(&lanes[lane..][..len]);
+            }
+        }
+        std::array::from_fn(|row| Row([parts[0][row], parts[1][row]]))
     }
 
     #[inline(always)]

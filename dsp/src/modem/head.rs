@@ -1,7 +1,5 @@
 //! Reads a burst's first two symbols on the assumption that the noise is white.
 
-use rustfft::FftPlanner;
-
 use super::demap::Demapper;
 use super::estimate::{Sounding, delay_response};
 use super::format::Format;
@@ -15,8 +13,7 @@ use super::timing::{PathFinder, Timing};
 use super::tracker::Tracker;
 use super::transform::{Level, Transform, window};
 use super::viterbi::Viterbi;
-use crate::Sample;
-use crate::simd::Kernels;
+use crate::{Sample, simd};
 
 /// White noise puts this many times its mean on some carrier of both symbols in 1 head of 800.
 const UNEVEN: f32 = 7.0;
@@ -28,13 +25,13 @@ const AMPLE_SNR: f32 = 500.0;
 /// What both receivers work with.
 pub(super) struct Tools {
     pub(super) format: Format,
-    pub(super) kernels: Kernels,
     pub(super) transform: Transform,
     pub(super) paths: PathFinder,
     pub(super) viterbi: Viterbi,
 }
 
 /// What the first two symbols tell.
+#[derive(Clone)]
 pub(super) struct Head {
     pub(super) header: Header,
     pub(super) timing: Timing,
@@ -61,24 +58,18 @@ impl From<BurstError> for Miss {
 }
 
 impl Tools {
-    pub(super) fn new(
-        format: Format,
-        kernels: Kernels,
-        planner: &mut FftPlanner<f32>,
-        max_bytes: usize,
-    ) -> Self {
+    pub(super) fn new(format: Format, max_bytes: usize) -> Self {
         Self {
             format,
-            kernels,
-            transform: Transform::new(planner),
-            paths: PathFinder::new(format, planner),
-            viterbi: Viterbi::new(kernels, max_bytes),
+            transform: Transform::new(),
+            paths: PathFinder::new(format),
+            viterbi: Viterbi::new(max_bytes),
         }
     }
 
     #[inline(never)]
     pub(super) fn head(&mut self, samples: &[Sample], cfo: f64) -> Result<Head, Miss> {
-        self.kernels.run(
+        simd::run(
             #[inline(always)]
             || self.read_head(samples, cfo),
         )

@@ -38,6 +38,7 @@ mod format;
 mod framing;
 mod grid;
 mod head;
+mod last_head;
 mod modulator;
 mod outcome;
 mod phasor;
@@ -47,6 +48,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod traceback;
 mod tracker;
 mod transform;
 mod trellis;

@@ -1,16 +1,16 @@
 //! The transmitter.
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
 
 use super::code::Encoder;
 use super::format::Format;
 use super::framing::{Header, SEEDS, whiten};
-use super::grid::{FFT_LEN, Spectrum, TRAINING, USED, bin, pilots};
+use super::grid::{FFT_LEN, Spectrum, TRAINING, USED, pilots};
 use super::rates::{MAX_BURST_BYTES, Mcs};
 use crate::Sample;
-use crate::simd::Kernels;
+use crate::fourier::Fourier;
+use crate::simd::{self, WIDTH, Wide, vectorised};
 
 /// No sample of a burst has a greater magnitude; the mean power is 1.
 ///
@@ -20,7 +20,6 @@ pub const PEAK_AMPLITUDE: f32 = 2.5;
 
 /// Turns payloads into bursts.
 pub struct Modulator {
-    kernels: Kernels,
     synthesis: Synthesis,
     block: Vec<u8>,
     /// Changes with each burst, so that a payload sent again is not clipped in the same way.
@@ -42,8 +41,7 @@ impl Modulator {
     /// Makes a modulator for bursts of this format.
     pub fn with_format(format: Format) -> Self {
         Self {
-            kernels: Kernels::detect(),
-            synthesis: Synthesis::new(format, &mut FftPlanner::new()),
+            synthesis: Synthesis::new(format),
             block: Vec::with_capacity(MAX_BURST_BYTES + FFT_LEN),
             seed: 0,
         }
@@ -77,7 +75,7 @@ impl Modulator {
         header.wrap(payload, &mut self.block);
         out.reserve(self.synthesis.format.burst_len(mcs, bytes));
 
-        self.kernels.run(
+        simd::run(
             #[inline(always)]
             || {
                 self.synthesis.append(&training_symbol(), out);
@@ -120,36 +118,33 @@ pub(super) fn header_symbol(header: Header) -> Spectrum {
 /// Turns carrier values into samples.
 pub(super) struct Synthesis {
     format: Format,
-    inverse: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fourier: Fourier,
 }
 
 impl Synthesis {
-    pub(super) fn new(format: Format, planner: &mut FftPlanner<f32>) -> Self {
-        let inverse = planner.plan_fft_inverse(FFT_LEN);
-        let scratch = vec![Sample::ZERO; inverse.get_inplace_scratch_len()];
+    pub(super) fn new(format: Format) -> Self {
         Self {
             format,
-            inverse,
-            scratch,
+            fourier: Fourier::at_least(FFT_LEN),
         }
     }
 
     /// Appends one symbol, clipped, after its cyclic prefix.
-    #[inline(always)]
-    pub(super) fn append(&mut self, symbol: &Spectrum, out: &mut Vec<Sample>) {
+    #[inline(never)]
+    pub(super) fn append(&self, symbol: &Spectrum, out: &mut Vec<Sample>) {
         // A hair under the peak, so that rounding cannot carry a sample over it.
         const CEILING: f32 = PEAK_AMPLITUDE * (1.0 - 1e-6);
         let scale = (USED as f32).sqrt().recip();
         let mut samples = [Sample::ZERO; FFT_LEN];
-        for lane in 0..USED {
-            samples[bin(lane)] = symbol.at(lane) * scale;
-        }
-        self.inverse
-            .process_with_scratch(&mut samples, &mut self.scratch);
-        for sample in &mut samples {
-            *sample *= CEILING / sample.norm_sqr().sqrt().max(CEILING);
-        }
+        vectorised!(simd => {
+            let mut rows = symbol.to_bins();
+            self.fourier.inverse(&mut rows);
+            for (row, samples) in rows.iter().zip(samples.as_chunks_mut::<WIDTH>().0) {
+                let values = Wide::load(simd, row) * scale;
+                let ceiling = f32x16::splat(simd, CEILING);
+                values.scaled(ceiling / values.power().sqrt().max(ceiling)).write(samples);
+            }
+        });
         out.extend_from_slice(&samples[FFT_LEN - self.format.prefix()..]);
         out.extend_from_slice(&samples);
     }

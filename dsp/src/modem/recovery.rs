@@ -5,8 +5,6 @@
 
 use std::f32::consts::TAU;
 
-use rustfft::FftPlanner;
-
 use super::code::Encoder;
 use super::demap::Demapper;
 use super::estimate::delay_response;
@@ -24,6 +22,7 @@ use super::transform::{Carrier, Level, window};
 use super::weighted::{DISTURBED, Estimate, blur, median, most_terms};
 use crate::Sample;
 use crate::excise::{Bands, Cut, GROUPS, Lines};
+use crate::simd;
 
 /// The samples before a burst that help to clear its start of interference.
 pub const CONTEXT: usize = 128;
@@ -54,10 +53,10 @@ struct Cleaned {
 pub(super) struct Recovery(Cleaned);
 
 impl Recovery {
-    pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
+    pub(super) fn new() -> Self {
         Self(Cleaned {
-            lines: Lines::new(planner, MOST_SAMPLES),
-            bands: Bands::new(planner, MOST_SAMPLES),
+            lines: Lines::new(MOST_SAMPLES),
+            bands: Bands::new(MOST_SAMPLES),
             samples: Vec::with_capacity(MOST_SAMPLES),
             start: 0,
             level: Level::UNCHANGED,
@@ -147,7 +146,7 @@ impl Cleaned {
         loop {
             let mut follower = self.train(tools, header, timing, carrier)?;
             known_noise.inspect(|noise| follower.recall(noise));
-            tools.kernels.run(
+            simd::run(
                 #[inline(always)]
                 || self.follow(tools, header, timing, &mut follower),
             )?;

@@ -1,8 +1,7 @@
 //! A matched filter that proposes places where a training symbol may start.
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
 
 use super::format::Format;
 use super::grid::FFT_LEN;
@@ -11,6 +10,8 @@ use super::phasor::phasor;
 use super::transform::Level;
 use crate::Sample;
 use crate::excise::Cut;
+use crate::fourier::Fourier;
+use crate::simd::{Row, WIDTH, Wide, to_rows, vectorised};
 
 const BLOCK: usize = 1024;
 /// Neighbouring delays whose power is pooled, since echoes and fractional delays spread it.
@@ -20,118 +21,113 @@ const POOL: usize = 4;
 const THRESHOLD: f32 = 0.14;
 
 pub(super) struct Search {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fourier: Fourier,
     training: Vec<Sample>,
     /// The conjugate spectrum of the training symbol as it arrives at offset `cfo`.
-    template: Vec<Sample>,
+    template: Vec<Row>,
     cfo: f64,
-    block: Vec<Sample>,
+    block: Vec<Row>,
     /// The block without the interference that was cut from its spectrum.
-    cleaned: Vec<Sample>,
+    cleaned: Vec<Row>,
     /// The energy of the block before each group of [`POOL`] samples.
     energy: Vec<f32>,
+    /// For each such group of starts, 1 over the energy of a training symbol's span.
+    weights: Vec<f32>,
     /// For each start, the share of the energy that matches the training symbol.
     scores: Vec<f32>,
+    /// How many of them have a whole symbol in the block.
+    starts: usize,
 }
 
 impl Search {
-    pub(super) fn new(format: Format, planner: &mut FftPlanner<f32>) -> Self {
-        let forward = planner.plan_fft_forward(BLOCK);
-        let inverse = planner.plan_fft_inverse(BLOCK);
-        let scratch = forward
-            .get_inplace_scratch_len()
-            .max(inverse.get_inplace_scratch_len());
+    pub(super) fn new(format: Format) -> Self {
+        let fourier = Fourier::at_least(BLOCK);
         let mut training = Vec::new();
-        Synthesis::new(format, planner).append(&training_symbol(), &mut training);
+        Synthesis::new(format).append(&training_symbol(), &mut training);
         Self {
-            forward,
-            inverse,
-            scratch: vec![Sample::ZERO; scratch],
             training,
-            template: vec![Sample::ZERO; BLOCK],
+            template: fourier.rows(),
             cfo: f64::NAN,
-            block: vec![Sample::ZERO; BLOCK],
-            cleaned: vec![Sample::ZERO; BLOCK],
+            block: fourier.rows(),
+            cleaned: fourier.rows(),
+            fourier,
             energy: vec![0.0; BLOCK / POOL + 1],
-            scores: vec![0.0; BLOCK - format.symbol_len().next_multiple_of(POOL)],
+            weights: vec![0.0; BLOCK / POOL],
+            scores: vec![0.0; BLOCK],
+            starts: BLOCK - format.symbol_len().next_multiple_of(POOL),
         }
     }
 
     /// The starts that one block tries.
     pub(super) fn stride(&self) -> usize {
-        self.scores.len() - POOL
+        self.starts - POOL
     }
 
-    #[inline(always)]
     fn tune(&mut self, cfo: f64) {
         // An error of a hundredth of a carrier does not show in the scores.
         if (cfo - self.cfo).abs() < 0.01 / FFT_LEN as f64 {
             return;
         }
         self.cfo = cfo;
-        self.template.fill(Sample::ZERO);
-        let scale = 1.0 / (BLOCK as f32 * (self.training.len() as f32).sqrt());
-        for (n, (out, sample)) in self.template.iter_mut().zip(&self.training).enumerate() {
-            *out = sample * phasor(cfo as f32 * n as f32) * scale;
+        let mut arriving = [Sample::ZERO; Format::LONGEST.symbol_len()];
+        for (n, (out, sample)) in arriving.iter_mut().zip(&self.training).enumerate() {
+            *out = sample * phasor(cfo as f32 * n as f32);
         }
-        self.forward
-            .process_with_scratch(&mut self.template, &mut self.scratch);
-        for bin in &mut self.template {
-            *bin = bin.conj();
-        }
+        let gain = (self.training.len() as f32).sqrt().recip();
+        self.fourier.correlator(&arriving, gain, &mut self.template);
     }
 
     /// Scores the first [`Search::stride`] starts in `samples`, and says whether any is likely.
-    #[inline(always)]
     pub(super) fn scan(&mut self, samples: &[Sample], cfo: f64) -> bool {
         let samples = &samples[..samples.len().min(BLOCK)];
         let Some(level) = Level::measure(samples) else {
             return false;
         };
         self.tune(cfo);
-        for (out, &sample) in self.block.iter_mut().zip(samples) {
-            *out = level.apply(sample);
+        to_rows(samples, &mut self.block);
+        let heard = &mut self.block[..samples.len().div_ceil(WIDTH)];
+        vectorised!(simd => {
+            for row in heard {
+                level.apply_wide(simd, Wide::load(simd, row)).store(row);
+            }
+        });
+        for n in samples.len()..samples.len().next_multiple_of(WIDTH) {
+            self.block[n / WIDTH].set(n % WIDTH, Sample::ZERO);
         }
-        self.block[samples.len()..].fill(Sample::ZERO);
         accumulate(&self.block, 1.0, &mut self.energy);
 
-        self.forward
-            .process_with_scratch(&mut self.block, &mut self.scratch);
+        self.fourier.forward(&mut self.block);
         if let Some(cut) = Cut::find(&self.block) {
             cut.apply(&mut self.block);
-            self.cleaned.copy_from_slice(&self.block);
-            self.inverse
-                .process_with_scratch(&mut self.cleaned, &mut self.scratch);
+            self.fourier.inverse_of(&self.block, &mut self.cleaned);
             accumulate(&self.cleaned, (BLOCK as f32).powi(-2), &mut self.energy);
         }
-        for (bin, template) in self.block.iter_mut().zip(&self.template) {
-            *bin *= template;
-        }
-        self.inverse
-            .process_with_scratch(&mut self.block, &mut self.scratch);
+        self.fourier.filter(&mut self.block, &self.template);
+        vectorised!(simd => self.score(simd))
+    }
 
-        let spans = self
-            .energy
-            .iter()
-            .zip(&self.energy[self.training.len() / POOL..]);
-        let scores = self.scores.as_chunks_mut::<POOL>().0.iter_mut();
-        let matches = self.block.as_chunks::<POOL>().0;
-        for ((scores, matches), (before, after)) in scores.zip(matches).zip(spans) {
+    #[inline(always)]
+    fn score<S: Simd>(&mut self, simd: S) -> bool {
+        let spans = (self.energy.iter()).zip(&self.energy[self.training.len() / POOL..]);
+        for (weight, (before, after)) in self.weights.iter_mut().zip(spans) {
             // The constant keeps rounding error in silence from scoring.
-            let weight = 1.0 / (after - before + 1e-3);
-            *scores = matches.map(|matched| matched.norm_sqr() * weight);
+            *weight = 1.0 / (after - before + 1e-3);
+        }
+        let scores = self.scores.as_chunks_mut::<WIDTH>().0.iter_mut();
+        let weights = self.weights.as_chunks::<{ WIDTH / POOL }>().0;
+        for ((scores, matches), weights) in scores.zip(&self.block).zip(weights) {
+            let weights = f32x16::from_fn(simd, |lane| weights[lane / POOL]);
+            (Wide::load(simd, matches).power() * weights).store_array(scores);
         }
         // No early exit, so that the common case of an empty block is vector code.
-        let pools = self.scores.array_windows();
+        let pools = self.scores[..self.starts].array_windows();
         pools.fold(false, |any, pool| any | passes(pool))
     }
 
     /// The first likely start in the scanned block at or after `from`.
     #[inline(always)]
     pub(super) fn candidate(&self, from: usize) -> Option<usize> {
-        let scores = self.scores.get(from..)?;
+        let scores = self.scores.get(from..self.starts)?;
         let first = scores.array_windows().position(passes)?;
         let nearby = first..scores.len().min(first + 2 * POOL);
         let peak = nearby.max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
@@ -140,13 +136,22 @@ impl Search {
 }
 
 /// Writes `scale` times the energy before each group of [`POOL`] samples.
-#[inline(always)]
-fn accumulate(samples: &[Sample], scale: f32, energy: &mut [f32]) {
-    let mut total = 0.0;
-    for (energy, group) in energy[1..].iter_mut().zip(samples.as_chunks::<POOL>().0) {
-        total += scale * group.iter().map(Sample::norm_sqr).sum::<f32>();
-        *energy = total;
-    }
+#[inline(never)]
+fn accumulate(rows: &[Row], scale: f32, energy: &mut [f32]) {
+    const _: () = assert!(POOL == 4);
+    let groups = energy[1..].as_chunks_mut::<WIDTH>().0;
+    vectorised!(simd => {
+        let mut total = 0.0;
+        for (energy, [a, b, c, d]) in groups.iter_mut().zip(rows.as_chunks().0) {
+            let first = (Wide::load(simd, a).power()).deinterleave(Wide::load(simd, b).power());
+            let second = (Wide::load(simd, c).power()).deinterleave(Wide::load(simd, d).power());
+            let (even, odd) = (first.0 + first.1).deinterleave(second.0 + second.1);
+            for (energy, group) in energy.iter_mut().zip(((even + odd) * scale).to_array()) {
+                total += group;
+                *energy = total;
+            }
+        }
+    });
 }
 
 #[inline(always)]

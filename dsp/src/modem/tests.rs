@@ -10,7 +10,7 @@ use super::trellis::{self, BRANCH_SIGNS, STATES};
 use super::viterbi::{SOFT_LIMIT, Viterbi};
 use super::{Demodulator, Format, Mcs, Modulator};
 use crate::Sample;
-use crate::simd::Kernels;
+use crate::simd::with_each_level;
 
 /// The code bit by bit, from its textbook generators, which have the newest bit highest.
 fn textbook_code(bytes: &[u8]) -> Vec<[i16; 2]> {
@@ -37,8 +37,8 @@ fn the_encoder_sends_the_textbook_code() {
 fn any_four_errors_are_corrected() {
     // The code's free distance is 10.
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    for kernels in Kernels::all() {
-        let mut viterbi = Viterbi::new(kernels, 0);
+    with_each_level(|| {
+        let mut viterbi = Viterbi::new(0);
         for _ in 0..2000 {
             let sent = [rng.random(), rng.random(), 0];
             let mut soft = textbook_code(&sent);
@@ -51,7 +51,7 @@ fn any_four_errors_are_corrected() {
             viterbi.finish(&mut decoded);
             assert_eq!(decoded, sent);
         }
-    }
+    });
 }
 
 #[test]
@@ -78,34 +78,56 @@ fn every_trellis_kernel_is_exact_at_the_limits_of_its_input() {
         decisions
     };
     let expected: Vec<[u32; 2]> = soft.iter().map(step).collect();
-    for kernels in Kernels::all() {
+    with_each_level(|| {
         let (mut metrics, mut decisions) = ([0; STATES], vec![[0; 2]; soft.len()]);
-        trellis::advance(kernels, &mut metrics, &soft, &mut decisions);
-        assert!(decisions == expected, "{kernels:?}");
+        trellis::advance(&mut metrics, &soft, &mut decisions);
+        assert!(decisions == expected, "{:?}", crate::simd::level());
         assert_eq!(metrics.map(i64::from), wide.map(|metric| metric - wide[0]));
-    }
+    });
 }
 
 #[test]
 fn all_instruction_sets_agree_where_half_the_bursts_fail() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
-    let with = |kernels| Demodulator::with_kernels(Format::DEFAULT, kernels);
-    let mut receivers: Vec<_> = Kernels::all().into_iter().map(with).collect();
     let mut decoded = 0;
     for &mcs in Mcs::ALL.iter().cycle().take(80) {
-        let mut samples = Vec::new();
-        Modulator::new().modulate(mcs, &[0; 500], &mut samples);
+        let mut bursts = with_each_level(|| {
+            let mut samples = Vec::new();
+            Modulator::new().modulate(mcs, &[0; 500], &mut samples);
+            samples
+        });
+        let mut samples = bursts.remove(0);
+        assert!(bursts.iter().all(|it| *it == samples));
         let sigma = (10_f32.powf((1.5 - mcs.threshold_db()) / 10.0) / 2.0).sqrt();
         for sample in &mut samples {
             *sample += Sample::new(rng.sample(StandardNormal), rng.sample(StandardNormal)) * sigma;
         }
-        let results: Vec<_> = (receivers.iter_mut())
-            .map(|it| it.demodulate(&samples, 0.0, &mut Vec::new()))
-            .collect();
+        let results =
+            with_each_level(|| Demodulator::new().demodulate(&samples, 0.0, &mut Vec::new()));
         assert!(results.iter().all(|it| *it == results[0]), "{results:?}");
         decoded += u32::from(results[0].is_ok());
     }
     assert!((10..70).contains(&decoded), "{decoded}");
+}
+
+#[test]
+fn a_remembered_head_serves_only_the_same_samples_at_the_same_offset() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
+    let mut samples = Vec::new();
+    Modulator::new().modulate(Mcs::ALL[3], &[1; 50], &mut samples);
+    let (mut receiver, mut cfo) = (Demodulator::new(), 0.0);
+    for n in 0..Format::DEFAULT.head_len() + 20 {
+        samples[n] += Sample::new(rng.sample(StandardNormal), 0.0) * 0.1;
+        let fresh = Demodulator::new().peek(&samples, cfo);
+        assert!(fresh.is_ok());
+        for _ in 0..2 {
+            assert_eq!(receiver.peek(&samples, cfo), fresh, "{n}");
+        }
+        if n % 10 == 0 {
+            cfo += 1e-6;
+            assert_ne!(receiver.peek(&samples, cfo), fresh, "{n}");
+        }
+    }
 }
 
 #[test]

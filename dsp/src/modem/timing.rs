@@ -2,13 +2,11 @@
 
 use std::f32::consts::PI;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
 
 use super::format::Format;
-use super::grid::{CARRIERS, EDGE, FFT_LEN, LANES, Spectrum, TRAINING, USED, bin};
-use crate::Sample;
+use super::grid::{CARRIERS, EDGE, FFT_LEN, LANES, Spectrum, TRAINING};
+use crate::fourier::Fourier;
+use crate::simd::WIDTH;
 
 /// Paths are looked for this many samples to either side of the expected start, or as far as the
 /// prefix reaches. The detector takes echoes up to 32 samples apart for one pulse.
@@ -44,8 +42,7 @@ pub(super) struct Timing {
 
 pub(super) struct PathFinder {
     prefix: usize,
-    inverse: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fourier: Fourier,
     /// The training symbol under a taper that keeps sidelobes from passing for paths.
     matched: [f32; LANES],
     /// [`misfit`] for each offset from `-FFT_LEN / 2` on.
@@ -53,13 +50,11 @@ pub(super) struct PathFinder {
 }
 
 impl PathFinder {
-    pub(super) fn new(format: Format, planner: &mut FftPlanner<f32>) -> Self {
-        let inverse = planner.plan_fft_inverse(FFT_LEN);
+    pub(super) fn new(format: Format) -> Self {
         let prefix = format.prefix();
         Self {
             prefix,
-            scratch: vec![Sample::ZERO; inverse.get_inplace_scratch_len()],
-            inverse,
+            fourier: Fourier::at_least(FFT_LEN),
             matched: std::array::from_fn(|lane| {
                 TRAINING[lane] * (PI / 2.0 * CARRIERS[lane] as f32 / (EDGE + 4) as f32).cos()
             }),
@@ -76,14 +71,13 @@ impl PathFinder {
 
     /// Reads the spectrum taken at the first window. `None` if it holds no training symbol.
     #[inline(always)]
-    pub(super) fn locate(&mut self, spectrum: &Spectrum) -> Option<Timing> {
-        let mut response = [Sample::ZERO; FFT_LEN];
-        for lane in 0..USED {
-            response[bin(lane)] = spectrum.at(lane) * self.matched[lane];
-        }
-        self.inverse
-            .process_with_scratch(&mut response, &mut self.scratch);
-        let powers = response.map(|tap| tap.norm_sqr());
+    pub(super) fn locate(&self, spectrum: &Spectrum) -> Option<Timing> {
+        let mut response =
+            Spectrum::from_fn(|lane| spectrum.at(lane) * self.matched[lane]).to_bins();
+        self.fourier.inverse(&mut response);
+        let powers: [[f32; WIDTH]; _] =
+            (response.each_ref()).map(|row| std::array::from_fn(|lane| row.at(lane).norm_sqr()));
+        let powers = powers.as_flattened();
         let lead = (self.prefix - self.first_window()) as i32;
         let power = |delay: i32| powers[(delay + lead) as usize % FFT_LEN];
 

@@ -7,7 +7,7 @@ use lampyr_dsp::modem::{
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
-use rustfft::FftPlanner;
+use rustfft::FftPlannerScalar;
 
 use crate::conditions::{payload, random};
 use crate::{TOP, burst};
@@ -122,7 +122,9 @@ fn even_a_constant_payload_has_unit_power_and_bounded_peaks() {
 fn the_power_lies_within_four_fifths_of_the_sample_rate() {
     let mut bins = burst(TOP, &payload(MAX_BURST_BYTES, &mut random(1)));
     let len = bins.len();
-    FftPlanner::new().plan_fft_forward(len).process(&mut bins);
+    FftPlannerScalar::new()
+        .plan_fft_forward(len)
+        .process(&mut bins);
     let energy = |bins: &[Sample]| bins.iter().map(Sample::norm_sqr).sum::<f32>();
     let outside = energy(&bins[len * 2 / 5..len * 3 / 5]) / energy(&bins);
     assert!(outside < 0.01, "{outside}");

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rustfft::FftPlanner;
+use rustfft::FftPlannerScalar;
 
 use crate::Sample;
 use crate::detector::{Detection, Detector};
@@ -25,7 +25,7 @@ pub(crate) struct Scene {
     pub(crate) shape: PulseShape,
     pub(crate) samples: Vec<Sample>,
     pub(crate) rng: Xoshiro256PlusPlus,
-    planner: FftPlanner<f64>,
+    planner: FftPlannerScalar<f64>,
 }
 
 pub(crate) fn amplitude(db: f64) -> f64 {
@@ -42,7 +42,7 @@ impl Scene {
             shape: PulseShape::default(),
             samples: vec![Sample::ZERO; len],
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
-            planner: FftPlanner::new(),
+            planner: FftPlannerScalar::new(),
         }
     }
 

@@ -4,9 +4,9 @@ use proptest::prelude::*;
 
 use super::scene::{KINDS, Scene, assert_pulses, run, time};
 use crate::Sample;
-use crate::detector::kernels::Isa;
 use crate::detector::{Detection, Detector};
 use crate::pulse::{PulseKind, PulseShape};
+use crate::simd::with_each_level;
 
 /// A hundred pulses from weak to strong, in noise or in silence.
 fn busy(mut scene: Scene) -> Scene {
@@ -62,11 +62,14 @@ fn any_amplitude_gives_the_same_times() {
 }
 
 #[test]
-fn vector_and_scalar_code_agree() {
-    let scene = busy(Scene::noisy(100_000, 3));
-    let with = |isa| run(Detector::with_isa(&scene.shape, isa), &scene.samples, 4096);
-    let expected = times(&with(Isa::plain()));
-    assert_pulses(&with(Isa::best()), &expected, 1e-4);
+fn vector_code_of_every_width_gives_the_same_bits() {
+    let mut scene = busy(Scene::noisy(100_000, 3));
+    for (n, z) in scene.samples[50_000..].iter_mut().enumerate() {
+        *z += Sample::from_polar(30.0, n as f32 * 0.75);
+    }
+    let found = with_each_level(|| scene.detect());
+    assert_eq!(found[0].len(), 100);
+    assert!(found.iter().all(|it| *it == found[0]));
 }
 
 #[test]
