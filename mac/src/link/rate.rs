@@ -47,6 +47,9 @@ const KEEP_PER_TURN: f64 = 0.99;
 const STALE_DB: f64 = 2.0;
 /// The margin for bursts that are not retried, or whose delay matters more than their length.
 const SAFE_MARGIN_DB: f64 = 3.0;
+/// Beyond what the SNR allows, a rate that delivers less than this costs more than the air that it
+/// loses: repeats fill the window and hold up the packets behind them.
+const STRAINED: f64 = 0.6;
 /// Bursts between tries of the next faster rate: the least, and the most after failures.
 const PROBE_SPACING: (u32, u32) = (8, 96);
 
@@ -205,8 +208,14 @@ impl RateControl {
                 self.lengths.efficiency()
             }
         };
-        let throughputs = (self.chances().zip(&self.rates).enumerate())
-            .map(|(index, (chance, (rate, _)))| chance * rate.bits_per_sample * efficiency(index));
+        let worth = |index, chance: f64| match self.snr_allows(index) {
+            true => chance,
+            false => chance * (chance / STRAINED).min(1.0).powi(2),
+        };
+        let throughputs =
+            (self.chances().zip(&self.rates).enumerate()).map(|(index, (chance, (rate, _)))| {
+                worth(index, chance) * rate.bits_per_sample * efficiency(index)
+            });
         let best = throughputs.enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
         self.best = best.map_or(0, |(index, _)| index);
 

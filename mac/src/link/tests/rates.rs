@@ -1,6 +1,7 @@
 //! Rate adaptation against the best fixed rate.
 
 use super::air::{Air, MODEM, config};
+use crate::link::rate::{LONGEST_BURST, Rate, RateControl};
 
 /// The bytes that arrive in 150 frames, from the first on.
 fn goodput(fixed_rate: Option<usize>, seed: u64, channel: impl Fn(usize, &mut Air)) -> f64 {
@@ -51,6 +52,23 @@ fn adapts_when_the_snr_belittles_the_channel() {
 #[test]
 fn does_not_slow_down_for_loss_that_strikes_every_rate() {
     assert_adapts(0.0, 0.1);
+}
+
+#[test]
+fn a_rate_beyond_the_snr_must_gain_more_than_a_little_for_losing_half() {
+    // The second rate is twice as fast, so by airtime alone it pays from one burst in two.
+    let choice = |arrived_of_15: usize| {
+        let mut control = RateControl::new(&[Rate::new(1.0, 0.5), Rate::new(2.0, 3.5)], None);
+        control.handle_heard(3.0);
+        control.begin_turn(LONGEST_BURST);
+        assert_eq!(control.best(), 1);
+        for n in 0..300 {
+            control.handle_outcome(1, 1500, n * arrived_of_15 % 15 < arrived_of_15);
+        }
+        control.begin_turn(LONGEST_BURST);
+        control.best()
+    };
+    assert_eq!([choice(8), choice(10)], [0, 1]);
 }
 
 #[test]
