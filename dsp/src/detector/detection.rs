@@ -1,5 +1,6 @@
 //! What the detector reports.
 
+use super::distortion::Distortion;
 use crate::pulse::PulseKind;
 
 /// A pulse that was found.
@@ -24,6 +25,8 @@ pub struct Detection {
     /// How far echoes may have moved the time, in samples. Averaging does not remove this error.
     /// It is 0 if the pulse looks as it would over one path.
     pub timing_bias: f64,
+    /// What close echoes did to its spectrum.
+    pub distortion: Distortion,
     /// How many samples after that time the strongest path arrived.
     pub strongest_delay: f64,
 }

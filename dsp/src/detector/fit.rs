@@ -149,8 +149,9 @@ impl Fitter {
         let path = self.finder.first_arrival(template, sidelobes);
         let timing_noise = quality::timing_noise(&self.residual[pulse]).max(signal / MAX_SNR);
         let information = 2.0 * len as f32 * path.gain.norm_sqr() * template.bandwidth_sqr;
-        // What went with interference bends the spectrum as an echo would.
-        let gain_noise = timing_noise * colour / len as f32 + signal * lost * lost;
+        let gain_noise = timing_noise * colour / len as f32;
+        let lost = lost * (signal / path.gain.norm_sqr().max(f32::MIN_POSITIVE)).sqrt();
+        let distortion = self.finder.distortion(path, template, gain_noise, lost);
         let detection = Detection {
             kind: guess.kind,
             sample: origin + path.delay.floor() as i64,
@@ -158,7 +159,8 @@ impl Fitter {
             cfo,
             snr_db: 10.0 * f64::from(signal / noise.max(signal / MAX_SNR)).log10(),
             power_db: 10.0 * (f64::from(signal) / f64::from(scale).powi(2)).log10(),
-            timing_bias: self.finder.bias(path, template, gain_noise, sidelobes),
+            timing_bias: distortion.timing_bias() + self.finder.lead(path, sidelobes),
+            distortion,
             strongest_delay: (self.finder.strongest().delay - path.delay).max(0.0),
             timing_sigma: f64::from(
                 (timing_noise * colour / information).sqrt() / path.sharpness.min(1.0),

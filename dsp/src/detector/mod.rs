@@ -11,6 +11,7 @@
 
 mod cleaner;
 mod detection;
+mod distortion;
 mod fit;
 mod geometry;
 mod history;
@@ -28,6 +29,7 @@ use std::collections::VecDeque;
 use crate::Sample;
 use crate::pulse::PulseShape;
 pub use detection::Detection;
+pub use distortion::Distortion;
 use fit::{Fitter, Hit};
 use geometry::Geometry;
 pub use geometry::MAX_CFO;

@@ -6,6 +6,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use super::distortion::Distortion;
 use super::kernels;
 use super::rest::Rest;
 use super::template::Template;
@@ -39,11 +40,6 @@ const SETTLED_ALONE: f64 = 0.01;
 
 /// The least sharpness that a peak is taken to have.
 const FLATTEST: f32 = 0.05;
-
-/// A departure from one path's shape counts from this many times the power that noise gives it,
-const DEPARTURE_LEVEL: f32 = 12.0;
-/// and from this part of the path's power, which is about what a good resampler leaves.
-const LEAST_DEPARTURE: f32 = 1e-5;
 
 /// A path with this part of the strongest one's power (-20 dB) is no sidelobe of a radio's filter.
 const CREDIBLE: f32 = 0.01;
@@ -174,39 +170,35 @@ impl PathFinder {
         arrival
     }
 
-    /// How far the true first path may lie from `arrival`, which [`Self::first_arrival`] just gave.
-    /// `noise` is the variance of a path's gain.
-    ///
-    /// Paths that merge tilt and bend the spectrum. The tilt is the imaginary part of their mean
-    /// delay, weighted by complex gain, and the bend is the variance of that delay. The real part,
-    /// which is the error, cannot be seen, but is of their size.
-    pub(super) fn bias(
+    /// The distortion of `arrival`, which [`Self::first_arrival`] just gave. `noise` is the variance
+    /// of a path's gain, and `lost` the part of the band that went with interference.
+    pub(super) fn distortion(
         &mut self,
         arrival: Path,
         template: &Template,
         noise: f32,
-        sidelobes: f32,
-    ) -> f64 {
+        lost: f32,
+    ) -> Distortion {
         let [value, tilt, square] = self.rest.moments(arrival.delay, template);
         let bend = square - value * template.bandwidth_sqr;
         let power = arrival.gain.norm_sqr().max(f32::MIN_POSITIVE);
-        let least = (DEPARTURE_LEVEL * noise).max(LEAST_DEPARTURE * power);
-        let [tilt, bend] = [
-            (tilt, template.bandwidth_sqr),
-            (bend, template.square_variance),
-        ]
-        .map(|(sum, norm)| (sum.norm_sqr() / norm, norm));
-        let merged = if tilt.0.max(bend.0) > least {
-            let [tilt, bend] = [tilt, bend].map(|(energy, norm)| (energy / (power * norm)).sqrt());
-            (1.25 * f64::from(tilt + (2.0 * bend).sqrt())).min(NEAR.end)
-        } else {
-            0.0
-        };
+        let units = [template.bandwidth_sqr, template.square_variance].map(f32::sqrt);
+        let relative = arrival.gain.conj() / power;
+        Distortion {
+            shape: [tilt * relative / units[0], bend * relative / units[1]],
+            units,
+            noise: noise / power,
+            lost,
+        }
+    }
+
+    /// How far before `arrival` the first path lies that was too weak to set the time.
+    pub(super) fn lead(&self, arrival: Path, sidelobes: f32) -> f64 {
         let credible = CREDIBLE.max(sidelobes) * self.strongest().gain.norm_sqr();
         let leads = (self.paths.iter())
             .filter(|path| path.gain.norm_sqr() >= credible)
             .map(|path| arrival.delay - path.delay);
-        merged + leads.fold(0.0, f64::max)
+        leads.fold(0.0, f64::max)
     }
 
     /// Writes the pulse as it arrives over all the paths.

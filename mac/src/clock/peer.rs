@@ -134,6 +134,13 @@ impl PeerClock {
         self.track.variance(now, sample_rate) + self.range.variance(self.heard, sample_rate)
     }
 
+    /// What steady echoes may add to [`offset`](Self::offset) unseen, in samples. They move both
+    /// directions' arrivals alike to within a hundredth, in simulation.
+    pub(crate) fn unseen_offset(&self) -> f64 {
+        const UNEVEN: f64 = 0.01;
+        UNEVEN * self.bias
+    }
+
     /// The distance, and three standard deviations of it with what echoes and oscillators may add, in metres.
     pub(crate) fn distance(&self, now: LocalTime, sample_rate: f64) -> Option<(f64, f64)> {
         // Neither end knows the true second, and the mean of their oscillators is the best guess.

@@ -47,6 +47,8 @@ impl Mac {
             .hold
             .slot()
             .filter(|_| self.state == State::Member);
+        let kin = self.neighbors.iter().filter(|n| n.is_kin(&self.config));
+        let unseen = kin.map(|n| n.clock.unseen_offset()).fold(0.0, f64::max);
         Status {
             state: self.state,
             demand: self.config.demand,
@@ -57,7 +59,7 @@ impl Mac {
             clock_error_ns: self
                 .sync
                 .error()
-                .map(|samples| samples / self.config.sample_rate * 1e9),
+                .map(|seen| seen.hypot(unseen) / self.config.sample_rate * 1e9),
             rate_ppm: self.sync.clock.rate() * 1e6,
         }
     }

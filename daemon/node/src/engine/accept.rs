@@ -64,7 +64,7 @@ impl Engine {
     fn accept_start(&mut self, pulse: Detection, header: Option<BurstInfo>) {
         self.counters.start_pulses += 1;
         self.observe(Observation::Pulse(pulse));
-        let heard = self.arrival(&pulse);
+        let mut heard = self.arrival(&pulse);
         let opened = header
             .ok_or(Refusal::Unreadable)
             .and_then(|info| Ok((info, self.open_header()?)));
@@ -74,9 +74,13 @@ impl Engine {
                 if !beacon.is_hello() {
                     self.receiver.open_slot(&pulse, Some(&beacon));
                 }
+                let is_ours = beacon.network() == self.config.network.network_id;
+                if is_ours {
+                    heard.bias = self.echoes.timing_bias(beacon.sender(), &pulse);
+                }
                 self.mac.handle_beacon(heard, &beacon, stamp);
                 self.take_events();
-                if beacon.network() == self.config.network.network_id {
+                if is_ours {
                     self.link.handle_beacon(beacon.sender(), info.snr_db.into());
                 }
                 if let Some(stamp) = stamp.filter(|_| !self.config.radio.transmit) {

@@ -7,6 +7,7 @@
 
 mod accept;
 mod config;
+mod echoes;
 mod floor;
 mod history;
 mod inbox;
@@ -30,6 +31,7 @@ use lampyr_mac::{ConfigError, LocalTime, Mac, NetworkTime, NodeId, State};
 pub use self::config::EngineConfig;
 #[doc(hidden)]
 pub use self::config::link_rate;
+use self::echoes::Echoes;
 use self::floor::Floor;
 use self::inbox::Inbox;
 use self::limits::TICK;
@@ -49,6 +51,7 @@ pub struct Engine {
     pulse_len: usize,
     receiver: Receiver,
     floor: Floor,
+    echoes: Echoes,
     transmitter: Transmitter,
     keyring: Option<Keyring>,
     /// The stamp of each node's last beacon, kept by a node that only listens.
@@ -86,6 +89,7 @@ impl Engine {
             receiver: Receiver::new(&shape, format, mac.frame, own_tag, first_sample),
             transmitter: Transmitter::new(&shape, format, config.id, config.traffic),
             floor: Floor::default(),
+            echoes: Echoes::default(),
             keyring,
             overheard: BTreeMap::new(),
             link: Link::new(config.link_config(&mac), !config.seed),

@@ -4,6 +4,7 @@ use rand::Rng;
 
 use super::scene::{KINDS, Scene, amplitude, assert_pulses, time, timing_bound, trial};
 use crate::Sample;
+use crate::detector::Distortion;
 use crate::pulse::{PulseKind, PulseShape};
 
 #[test]
@@ -211,6 +212,32 @@ fn the_stated_bias_covers_close_echoes_and_is_nil_without_them() {
         }
     }
     assert!(covered * 100 >= trials * 95, "{covered} of {trials}");
+}
+
+#[test]
+fn pooled_pulses_show_an_echo_that_one_hides_and_invent_none() {
+    const SPACING: f64 = 1500.0;
+    // In phase and half as large, a fifth of a sample late: the sum peaks a third of the way to it.
+    for (echo_db, shift) in [(4.0, 0.2 / 3.0), (-100.0, 0.0)] {
+        let mut scene = Scene::noisy(152 * SPACING as usize, 9);
+        let pulse = scene.shape.samples(PulseKind::Start);
+        for n in 1..=150 {
+            let (at, phase) = (SPACING * f64::from(n) + 0.3, f64::from(n));
+            scene.add_in_phase(&pulse, at, 10.0, 0.0, phase);
+            scene.add_in_phase(&pulse, at + 0.2, echo_db, 0.0, phase);
+        }
+        let found = scene.detect();
+        assert_eq!(found.len(), 150);
+        assert!(found.iter().filter(|it| it.timing_bias > 0.0).count() < 5);
+        let error = found.iter().map(|it| it.fraction - 0.3).sum::<f64>() / 150.0;
+        assert!((error - shift).abs() < 0.003, "{error}");
+        let pooled = found
+            .iter()
+            .map(|it| it.distortion)
+            .reduce(Distortion::pooled);
+        let bias = pooled.unwrap().timing_bias();
+        assert!((shift..=3.0 * shift).contains(&bias), "{bias}");
+    }
 }
 
 #[test]

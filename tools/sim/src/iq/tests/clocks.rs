@@ -78,6 +78,22 @@ fn clocks_agree_under_multipath() {
 }
 
 #[test]
+fn stated_errors_cover_steady_echoes() {
+    // No single pulse shows the first. The second parts the clocks by more than noise does.
+    for (snr_db, delay_ns) in [(15, 100), (25, 600)] {
+        let echo = format!("{{ delay-ns = {delay_ns}, gain-db = -6, phase-deg = 0 }}");
+        let outcome = line(3, 1, snr_db, &echo);
+        let ranging = ranging(&outcome);
+        let covered = |&(error, bound): &(f64, f64)| error > 5.0 && error <= bound;
+        assert!(ranging.iter().all(covered), "{echo}: {ranging:?}");
+        for node in &outcome.nodes {
+            let (error, stated) = (node.clock_error_ns, node.clock_error_estimate_ns);
+            assert!(error.unwrap() < 1.5 * stated.unwrap(), "{echo}: {node:?}");
+        }
+    }
+}
+
+#[test]
 #[ignore = "takes a minute; prints the manual's table"]
 fn figures() {
     for seed in 1..=5 {
