@@ -246,8 +246,8 @@ impl Air {
                 *sample += own * LEAK;
             }
         }
-        self.leaking
-            .retain(|(at, burst)| at + burst.len() as i64 > end);
+        let over = |(at, burst): &mut Segment| *at + burst.len() as i64 <= end;
+        while self.leaking.pop_front_if(over).is_some() {}
         if let Some(heard) = &mut self.heard {
             let excess = (heard.len() + len).saturating_sub(self.keep);
             heard.drain(..if jumped { heard.len() } else { excess });
@@ -269,25 +269,26 @@ impl Air {
                 let first = start + span.start as i64;
                 at = span.end;
                 if self.port.write(first, &samples[span.clone()])? && self.heard.is_some() {
-                    self.leaking.push_back((first, samples[span].to_vec()));
+                    let own = match span.len() == samples.len() {
+                        true => std::mem::take(&mut samples),
+                        false => samples[span].to_vec(),
+                    };
+                    self.leaking.push_back((first, own));
                 }
             }
         }
         let oldest = self.now() - self.samples(1.0);
-        self.leaking.retain(|(at, _)| *at > oldest);
+        while self.leaking.pop_front_if(|(at, _)| *at <= oldest).is_some() {}
         Ok(())
     }
 }
 
 /// The first stretch from `from` on that holds no long silence.
 fn next_sound(samples: &[Sample], from: usize) -> Option<std::ops::Range<usize>> {
-    let mut sounds = (from..samples.len()).filter(|&index| samples[index] != Sample::ZERO);
-    let start = sounds.next()?;
+    let sounds = |index: &usize| samples[*index] != Sample::ZERO;
+    let start = (from..samples.len()).find(sounds)?;
     let mut last = start;
-    for index in sounds {
-        if index - last > SILENCE {
-            break;
-        }
+    while let Some(index) = (last + 1..samples.len().min(last + SILENCE + 1)).rfind(sounds) {
         last = index;
     }
     Some(start..last + 1)

@@ -41,8 +41,12 @@ impl Format {
     /// Stores `samples` times `scale`.
     pub(crate) fn encode(self, samples: &[Sample], scale: f32, bytes: &mut [u8]) {
         match self {
-            Self::Cs8 => encode(samples, bytes, |x| ((x * scale) as i8).to_ne_bytes()),
-            Self::Cs16 => encode(samples, bytes, |x| ((x * scale) as i16).to_ne_bytes()),
+            Self::Cs8 => encode(samples, bytes, |x| {
+                (whole(x * scale, 128.0) as i8).to_ne_bytes()
+            }),
+            Self::Cs16 => encode(samples, bytes, |x| {
+                (whole(x * scale, 32768.0) as i16).to_ne_bytes()
+            }),
             Self::Cf32 => encode(samples, bytes, |x| (x * scale).to_ne_bytes()),
         }
     }
@@ -55,6 +59,12 @@ impl Format {
             Self::Cf32 => decode(bytes, |x| f32::from_ne_bytes(x) * scale),
         }
     }
+}
+
+/// The nearest integer that is at least `-full` and under `full`, in the low bits. A cast would
+/// keep the loop from using vector instructions.
+fn whole(value: f32, full: f32) -> u32 {
+    (value.clamp(-full, full - 1.0) + 12_582_912.0).to_bits()
 }
 
 fn encode<const N: usize>(samples: &[Sample], bytes: &mut [u8], one: impl Fn(f32) -> [u8; N]) {

@@ -43,17 +43,23 @@ trait Component: Copy + Default + Into<f32> + Send + 'static {
     fn quantize(value: f32) -> Self;
 }
 
+/// The nearest integer to a value under 2²², in the low bits. Adding 1.5 · 2²³ leaves a float no
+/// bits for a fraction, and unlike a cast, which saturates, the compiler makes vector code of it.
+fn rounded(value: f32) -> u32 {
+    (value + 12_582_912.0).to_bits()
+}
+
 impl Component for i8 {
     const FORMAT: &str = "CS8";
     fn quantize(value: f32) -> Self {
-        (value + 0.5f32.copysign(value)) as Self
+        rounded(value) as Self
     }
 }
 
 impl Component for i16 {
     const FORMAT: &str = "CS16";
     fn quantize(value: f32) -> Self {
-        (value + 0.5f32.copysign(value)) as Self
+        rounded(value) as Self
     }
 }
 
@@ -229,5 +235,26 @@ where
             Ok(_) => Ok(()),
             Err(error) => Err(error.code),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn samples_are_rounded_and_clipped_at_both_ends() {
+        let samples = [(0.4, -0.6), (126.7, -3.2), (1e9, -32768.0)].map(|(a, b)| Sample::new(a, b));
+        let (mut narrow, mut wide) = ([Complex::default(); 3], [Complex::default(); 3]);
+        quantize::<i8>(&samples, 1.0, 127.0, &mut narrow);
+        quantize::<i16>(&samples, 1.0, 32767.0, &mut wide);
+        assert_eq!(
+            narrow.map(|z| (z.re, z.im)),
+            [(0, -1), (127, -3), (127, -127)]
+        );
+        assert_eq!(
+            wide.map(|z| (z.re, z.im)),
+            [(0, -1), (127, -3), (32767, -32767)]
+        );
     }
 }
