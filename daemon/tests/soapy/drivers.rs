@@ -90,12 +90,11 @@ fn a_tune_offset_moves_dc_out_of_the_band_and_leaves_the_link_up() {
     assert!(dc < 0.0004, "{dc}");
 }
 
-#[test]
-fn an_rtl_sdr_sees_a_loss_that_its_stamps_hide() {
+fn sees_a_silent_loss(profile: &'static str) {
     let listener = Node {
         silent: true,
         device: ",block=16384,faults=silent-loss@0.5".into(),
-        ..Node::new("rtlsdr")
+        ..Node::new(profile)
     };
     let mut rig = Rig::start(TIMED, &[listener]);
     rig.run_to(10.0);
@@ -105,6 +104,29 @@ fn an_rtl_sdr_sees_a_loss_that_its_stamps_hide() {
         (19_500..20_500).contains(&counters.samples_lost),
         "{counters:?}"
     );
+}
+
+#[test]
+fn an_rtl_sdr_sees_a_loss_that_its_stamps_hide() {
+    sees_a_silent_loss("rtlsdr");
+}
+
+#[test]
+fn a_pluto_sees_a_loss_though_its_reads_never_time_out() {
+    sees_a_silent_loss("pluto");
+}
+
+#[test]
+fn an_rtl_sdr_whose_gain_is_left_alone_reports_one_that_it_has() {
+    let listener = Node {
+        silent: true,
+        radio: "rx.gains = {}",
+        ..Node::new("rtlsdr")
+    };
+    let mut rig = Rig::start(TIMED, &[listener]);
+    rig.run_to(10.0);
+    let gain = rig.status(1).streams.unwrap().rx_gain_db;
+    assert!((0.0..50.0).contains(&gain), "{gain}");
 }
 
 #[test]

@@ -35,6 +35,9 @@ fn join_late_and_again(network: Network, profile: &'static str, device: &str) {
     let mut rig = Rig::start(network, &[quiet(false), quiet(true)]);
     rig.run_to(16.0);
     assert!(rig.status(1).slot.is_some());
+    // Alone it can only guess: 3 ms for the firmware, 0.8 to fill its buffer, 0.4 to 1 for the bus.
+    let guess = rig.status(1).streams.unwrap().start_delay_s.unwrap();
+    assert!((4.2e-3..4.8e-3).contains(&guess), "{guess}");
     rig.power_on(2);
     let joined = linked_at(&mut rig, 16.0);
     rig.run_to(joined + 30.0);

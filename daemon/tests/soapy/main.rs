@@ -5,6 +5,7 @@
 
 mod drivers;
 mod faults;
+mod first_run;
 mod hackrf;
 mod limesuite;
 mod networks;

@@ -1,13 +1,13 @@
 //! `lampyr probe` and `lampyr calibrate`.
 
 use std::fs;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use tempfile::TempDir;
 
 use crate::rig::{Node, TIMED, fail, in_lock_step, json, program, succeed};
 
-fn probe(device: &str) -> Command {
+pub(crate) fn probe(device: &str) -> Command {
     let mut command = in_lock_step(program("lampyr"));
     let device = format!("driver=lampyr,pace=lock-step,{device}");
     command.args(["probe", "--duration=100ms", "--device", &device]);
@@ -109,49 +109,6 @@ fn it_opens_a_hackrfs_filter_to_the_signal() {
         json(&mut probe("profile=hackrf"))["rx"]["bandwidth_hz"],
         8e6
     );
-}
-
-#[test]
-fn its_files_link_as_they_stand_once_transmit_is_on() {
-    for (profile, hz) in [
-        ("usrp", "915e6"),
-        ("lime-mini", "915e6"),
-        ("lime-mini", "2.4e9"),
-    ] {
-        let dir = TempDir::new().unwrap();
-        let air = dir.path().join("air");
-        let start = |id: u16| {
-            let file = dir.path().join(format!("{id}.toml"));
-            let mut command = probe(&format!("profile={profile},id={id}"));
-            command.args(["--frequency", hz, "--output"]).arg(&file);
-            assert!(succeed(&mut command).contains("# noise"));
-            let text = fs::read_to_string(&file).unwrap();
-            assert!(text.contains("cycles = 10\n"), "{text}");
-            assert!(fail(&mut command).contains("exists"));
-            // The device's arguments say which air it is on, and are no setting of the radio's.
-            let on_air = format!("pace=lock-step,air={},nodes=2", air.display());
-            let text = (text.replace("transmit = false", "transmit = true"))
-                .replace("pace=lock-step", &on_air);
-            fs::write(&file, text).unwrap();
-            let mut node = in_lock_step(program("lampyrd"));
-            node.args(["--duration=2.5s", "--json", "--config"])
-                .arg(&file);
-            node.env("LAMPYR_SOCKET_DIR", dir.path());
-            node.stdout(Stdio::piped())
-                .stderr(Stdio::null())
-                .spawn()
-                .unwrap()
-        };
-        let outputs = [1, 2]
-            .map(start)
-            .map(|node| node.wait_with_output().unwrap());
-        for (output, other) in outputs.iter().zip([2, 1]) {
-            let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-            let heard = &report["neighbors"][0];
-            assert!(heard["id"] == other && heard["link"] == "up", "{report:#}");
-            assert!(heard["snr_db"].as_f64() > Some(22.0), "{heard}");
-        }
-    }
 }
 
 #[test]

@@ -9,7 +9,6 @@ use lampyrd::radio::soapy::{self, SoapyConfig};
 
 use crate::rig::{isolated, succeed};
 
-/// The default buffers of a B2xx last 16 ms at this rate.
 #[test]
 #[ignore = "by hand: a busy host can stall the radio's thread too"]
 fn a_stall_of_50_ms_at_ordinary_priority_loses_no_sample() {
@@ -22,26 +21,42 @@ fn a_stall_of_50_ms_at_ordinary_priority_loses_no_sample() {
         );
         return;
     }
+    // A B2xx's default buffers last 16 ms and 4 ms at these rates.
+    for (profile, rate) in [
+        ("usrp", 2e6),
+        ("usrp", 8e6),
+        ("lime", 20e6),
+        ("hackrf", 20e6),
+    ] {
+        stall(profile, rate);
+    }
+}
+
+fn stall(profile: &str, rate: f64) {
     let mut config = SoapyConfig::default();
-    (config.device, config.priority) = ("driver=lampyr,profile=usrp".into(), 0);
+    (config.device, config.priority) = (format!("driver=lampyr,profile={profile}"), 0);
     let mut network = NetworkConfig::default();
-    network.sample_rate = 2e6;
+    network.sample_rate = rate;
     let mut radio = soapy::open(&config, &network).unwrap();
     let (mut buffer, mut next, mut stalls) = (vec![Sample::ZERO; 2048], None, 0);
     while stalls < 20 {
         let Received::Samples { start, len } = radio.receive(&mut buffer).unwrap() else {
             continue;
         };
-        assert_eq!(next.unwrap_or(start), start, "after {stalls} stalls");
+        assert_eq!(
+            next.unwrap_or(start),
+            start,
+            "{profile}, after {stalls} stalls"
+        );
         next = Some(start + len as i64);
-        if start > (stalls + 1) * 200_000 {
+        if start > (stalls + 1) * (0.1 * rate) as i64 {
             std::thread::sleep(Duration::from_millis(50));
             stalls += 1;
         }
     }
     let gauges = radio.gauges().unwrap();
     println!(
-        "the ring held at most {:.0} ms",
+        "{profile} at {rate:e}: the ring held at most {:.0} ms",
         gauges.rx_ring.peak_s * 1e3
     );
     assert!(gauges.rx_ring.peak_s > 0.045 && !gauges.real_time);
