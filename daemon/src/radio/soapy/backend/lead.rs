@@ -27,6 +27,11 @@ impl Lead {
         self.now
     }
 
+    /// What it is on a calm host.
+    pub(super) fn least(&self) -> i64 {
+        self.least
+    }
+
     /// Notes that a burst was late, or nearly so, at sample `index`.
     pub(super) fn too_short(&mut self, index: i64) {
         // The bursts that one stall spoils count once.

@@ -114,9 +114,11 @@ impl TimedTransmitter {
         let lead = outbox.lead.samples();
         let len = self.chunk.len().min((end - from) as usize);
         // The last chunk waits until a burst that joins on to it would have been handed over.
+        // Once it is written, such a burst is lost. So an engine that lags gets all that the lead
+        // has grown by.
         let last = from + len as i64 + TAIL > end;
         let may_grow = end + join > self.answered + self.lead(lead * 7 / 8);
-        if last && may_grow && from - self.padding - now > lead / 2 {
+        if last && may_grow && from - self.padding - now > outbox.lead.least() / 2 {
             return Ok(false);
         }
         if session.family.most_writes() == Some(self.written.len()) {
