@@ -1,6 +1,6 @@
 """Carries real traffic over simulated radios, with ping, iperf3, babeld and tshark.
 
-Run it as root. It makes its own network namespaces, and takes about five minutes.
+Run it as root. It makes its own network namespaces, and takes about six minutes.
 """
 
 import argparse
@@ -340,13 +340,16 @@ def simulate(bed: Testbed, scenario: str) -> Any:
     )
 
 
-def check_efficiency(bed: Testbed) -> str:
+def saturate(
+    bed: Testbed, cycles: int, lead: str, least_bps: float, uneven: float
+) -> str:
     figures = []
     for key in ("", "secret"):
         result = simulate(
             bed,
             f"""frames = 120
-            node-defaults = {{ demand = 20, clock-ppm-spread = 20, key = "{key}" }}
+            schedule = {{ cycles = {cycles} }}
+            node-defaults = {{ clock-ppm-spread = 20, lead = "{lead}", key = "{key}" }}
             node = [{{ id = 1 }}, {{ id = 2 }}, {{ id = 3 }}, {{ id = 4 }}]""",
         )
         rates = [node["goodput_bps"] for node in result["nodes"]]
@@ -356,8 +359,17 @@ def check_efficiency(bed: Testbed) -> str:
             f"{'with' if key else 'without'} a key {total / 1e6:.2f} Mbit/s, "
             f"{total / TOP_RATE_BPS:.1%} of the top rate, even within {spread:.1%}"
         )
-        require(total >= 0.8 * TOP_RATE_BPS and spread <= 0.05, figures[-1])
+        require(total >= least_bps and spread <= uneven, figures[-1])
     return "; ".join(figures)
+
+
+def check_efficiency(bed: Testbed) -> str:
+    return saturate(bed, 1, "10ms", 0.8 * TOP_RATE_BPS, uneven=0.05)
+
+
+def check_cycles_efficiency(bed: Testbed) -> str:
+    # Equal slots are cut into parts at different places, and each part has its costs.
+    return saturate(bed, 10, "3ms", 4.8e6, uneven=0.1)
 
 
 def check_auto(bed: Testbed) -> str:
@@ -395,6 +407,7 @@ CHECKS = {
     "iperf": check_iperf,
     "overload": check_overload,
     "efficiency": check_efficiency,
+    "cycles-efficiency": check_cycles_efficiency,
     "auto": check_auto,
 }
 
