@@ -20,13 +20,12 @@ pub fn idle_demand(cycles: u8) -> u16 {
     }
 }
 
-/// The automatic demand of a node which could fill any slot. It grows with the neighbours, so that
-/// however many are idle it gets about the same part of the frame.
+/// The automatic demand of a node which could fill any slot. It grows faster than the neighbours
+/// do: many idle ones sit at the shortest slot, and only the gaps between them can still shrink.
 pub fn busy_demand(neighbors: usize) -> u16 {
-    let scaled = neighbors
-        .max(FEW_NEIGHBORS)
-        .saturating_mul(BUSY_DEMAND.into())
-        / FEW_NEIGHBORS;
+    let more = neighbors.saturating_sub(FEW_NEIGHBORS);
+    let scaled = more.saturating_mul(2 * usize::from(BUSY_DEMAND)) / FEW_NEIGHBORS
+        + usize::from(BUSY_DEMAND);
     scaled.try_into().unwrap_or(u16::MAX)
 }
 

@@ -1,5 +1,7 @@
 //! Fills a slot: decides whom each burst is for, at what rate, and which acknowledgements it takes.
 
+use std::cmp::Reverse;
+
 use super::rate::LONGEST_BURST;
 use super::sender::MAX_IN_FLIGHT;
 use super::{BROADCAST, Link, Peer, wire};
@@ -8,6 +10,9 @@ use crate::{LocalTime, NodeId};
 /// How often an acknowledgement is sent in one turn. The first copy goes ahead of any data that
 /// cannot carry it; the second takes its chance.
 pub(super) const ACK_COPIES: u8 = 2;
+/// Beside data, copies after the first take at most this part of a burst. With many senders they
+/// would otherwise leave a short slot no room.
+const REPEATS_SHARE: usize = 16;
 /// From this many tries on, each further one is a rate slower.
 const TRIES_AT_FULL_RATE: u8 = 3;
 /// With this many samples to fill, acknowledgements can go in a burst of their own ahead of a probe.
@@ -95,7 +100,7 @@ impl Link {
 
         out.clear();
         wire::write_header(self.config.network, self.config.id, out);
-        self.write_acks(rate, limit, out);
+        self.write_acks(rate, limit, to.is_some(), out);
         if let Some(to) = to {
             self.write_data(now, to, rate, limit, out);
         }
@@ -107,7 +112,8 @@ impl Link {
         Some(rate)
     }
 
-    /// The destination that has had the least air, and its rate.
+    /// The destination that has had the least air, and its rate. One whose last burst finished no
+    /// packet goes on, since halves of packets for several slow receivers deliver nothing.
     fn next_data(&self, capacity: impl Fn(usize) -> usize) -> Option<(NodeId, usize)> {
         let roomy = self.config.samples_for(capacity(0), 0) >= PROBE_ROOM;
         let unicast = (self.peers.iter())
@@ -117,7 +123,7 @@ impl Link {
         unicast
             .chain(broadcast)
             .filter(|(_, sender, rate)| sender.is_ready() && capacity(*rate) >= MIN_DATA_BURST)
-            .min_by(|a, b| a.1.airtime.total_cmp(&b.1.airtime))
+            .min_by(|a, b| (b.1.midway.cmp(&a.1.midway)).then(a.1.airtime.total_cmp(&b.1.airtime)))
             .map(|(to, _, rate)| (to, rate))
     }
 
@@ -165,12 +171,23 @@ impl Link {
             .min()
     }
 
-    fn write_acks(&mut self, rate: usize, limit: usize, out: &mut Vec<u8>) {
+    fn write_acks(&mut self, rate: usize, limit: usize, with_data: bool, out: &mut Vec<u8>) {
         let mut due: Vec<_> = (self.peers.iter_mut())
             .filter(|(_, peer)| peer.up && peer.acks_due > 0 && rate <= peer.rates.best())
             .collect();
-        due.sort_by_key(|(_, peer)| std::cmp::Reverse(peer.acks_due));
+        due.sort_by_key(|(_, peer)| (Reverse(peer.acks_due), peer.repeated));
+        let mut repeats = if with_data {
+            (limit / REPEATS_SHARE).div_ceil(wire::ACK_LEN)
+        } else {
+            usize::MAX
+        };
         for (&id, peer) in due {
+            if peer.acks_due < ACK_COPIES {
+                let Some(left) = repeats.checked_sub(1) else {
+                    return;
+                };
+                (repeats, peer.repeated) = (left, self.inbox.counters.bursts_sent);
+            }
             let snr_db = peer.rates.heard_db().unwrap_or_default();
             match self.streams.get(&(id, self.config.id)) {
                 Some((stream, _)) if stream.write_ack(snr_db, limit, out) => peer.acks_due -= 1,

@@ -147,6 +147,8 @@ struct Peer {
     up: bool,
     /// How many more times to acknowledge its data in this turn.
     acks_due: u8,
+    /// The count of bursts when an acknowledgement to it was last repeated.
+    repeated: u64,
 }
 
 /// One node's link layer.
@@ -346,6 +348,7 @@ impl Link {
                 rates: RateControl::new(&config.rates, config.fixed_rate),
                 up: false,
                 acks_due: 0,
+                repeated: 0,
             });
             self.demand.neighbors = self.peers.len();
         }

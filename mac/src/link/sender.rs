@@ -52,6 +52,8 @@ pub(super) struct Sender {
     pub queue: Queue,
     /// The samples that this destination has had, for taking turns fairly.
     pub airtime: f64,
+    /// Its last section was a part of one new packet, and not the last.
+    pub midway: bool,
     to: NodeId,
     stream: u16,
     serial: u16,
@@ -78,6 +80,7 @@ impl Sender {
         Self {
             queue: Queue::new(frame),
             airtime: 0.0,
+            midway: false,
             to,
             stream: random as u16,
             serial: 0,
@@ -140,6 +143,7 @@ impl Sender {
             out.truncate(start);
             return false;
         }
+        self.midway = matches!(pieces[..], [only] if only.tries == 1 && self.waiting.contains_key(&(only.packet, only.end)));
         self.floor_due = false;
         self.serial = self.serial.wrapping_add(1);
         if self.to == BROADCAST {

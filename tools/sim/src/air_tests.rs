@@ -76,7 +76,7 @@ fn on_events_an_automatic_demand_grows_with_the_neighbours_as_predicted() {
         node-defaults = { demand = 'auto', traffic = 'none' }
         node = [{ id = 1, traffic = 'saturate' }]";
     let demands = play(text, Level::Events).nodes.into_iter();
-    assert!(demands.map(|node| node.demand).eq([200, 5, 5, 5, 5, 5, 5]));
+    assert!(demands.map(|node| node.demand).eq([300, 5, 5, 5, 5, 5, 5]));
     let scenario = Scenario::from_toml(text).unwrap();
-    assert_eq!(scenario.weight(0, scenario.nodes[0].demand, 1.0), 200);
+    assert_eq!(scenario.weight(0, scenario.nodes[0].demand, 1.0), 300);
 }

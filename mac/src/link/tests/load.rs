@@ -106,7 +106,7 @@ fn demand_does_not_hunt_under_any_steady_load() {
 }
 
 #[test]
-fn one_busy_node_gets_five_sixths_of_the_weight_however_many_are_idle() {
+fn one_busy_node_gets_at_least_five_sixths_of_the_weight_however_many_are_idle() {
     for nodes in [4, 8, 20, 48] {
         let mut air = Air::new(nodes, 5);
         for _ in 0..10 {
@@ -117,7 +117,7 @@ fn one_busy_node_gets_five_sixths_of_the_weight_however_many_are_idle() {
         }
         let weights = air.links.iter().map(|link| f64::from(link.demand()) + 1.0);
         let part = f64::from(air.links[0].demand()) / weights.sum::<f64>();
-        assert!((part - 0.84).abs() < 0.01, "{nodes} nodes: {part}");
+        assert!((5.0 / 6.0..0.92).contains(&part), "{nodes} nodes: {part}");
     }
 }
 
@@ -126,4 +126,19 @@ fn with_cycles_an_idle_node_asks_for_more() {
     let mut config = super::air::config(0);
     config.cycles = 10;
     assert_eq!(crate::link::Link::new(config, 1).demand(), 20);
+}
+
+#[test]
+fn slow_receivers_get_whole_packets_in_turn() {
+    // A turn carries 700 bytes, so a packet takes three if it is not put aside for the others'.
+    let mut air = Air::new(5, 1);
+    (air.snr_db, air.room[0]) = (1.5, 18_000);
+    air.run(30);
+    for to in 1..5 {
+        air.offer(0, to, 1500);
+    }
+    air.run(4);
+    assert!((1..5).any(|to| air.received[to].len() == 1));
+    air.run(12);
+    assert!((1..5).all(|to| air.received[to].len() == 1));
 }

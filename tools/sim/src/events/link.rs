@@ -18,6 +18,8 @@ const SECTION: usize = 9 + 2 * 8;
 const PACKET: (usize, usize) = (1500, 1504);
 /// One acknowledgement, with its bitmap.
 const ACK: usize = 11;
+/// How often one is repeated, and the part of a burst that repeats may take.
+const REPEATS: (usize, usize) = (3, 16);
 /// How many of a receiver's bursts the choice of its rate looks back on.
 const MEMORY: usize = 12;
 
@@ -133,8 +135,8 @@ impl Link {
         let due = || self.peers.iter().filter(|peer| peer.ack_due);
         let acks = ACK * due().count();
         let mut slowest = due().map(|peer| (rate_of(peer), peer.id)).min();
-        // Each acknowledgement is sent twice in this turn and once in the next, which is paid here.
-        let mut owed = 3 * acks;
+        // The repeats of the turns to come are paid here.
+        let (mut owed, mut repeats) = (acks, REPEATS.0 * acks);
         for span in spans {
             let mut start = span.start;
             loop {
@@ -160,8 +162,10 @@ impl Link {
                     if free == 0 {
                         break;
                     }
-                    let riding = owed.min(free);
-                    owed -= riding;
+                    let first = owed.min(free);
+                    let again = repeats.min(free - first).min(bytes / REPEATS.1 + ACK);
+                    let riding = first + again;
+                    (owed, repeats) = (owed - first, repeats - again);
                     peer.airtime += format.burst_len(rate, bytes) as i64;
                     (rate, peer.id, bytes, (free - riding) * PACKET.0 / PACKET.1)
                 } else {
