@@ -8,9 +8,13 @@ use crate::timers::MEMORY;
 /// less than keeping two more hops apart costs.
 pub(crate) const LOUD_DB: f64 = 3.0;
 /// The same where one end has nothing better: the least that carries data at all.
-const REMOTE_DB: f64 = 0.5;
-/// The level from which a sender is avoided: a little before it doubles the noise.
-const FAINT_DB: f64 = -1.5;
+pub(crate) const REMOTE_DB: f64 = 0.5;
+/// The same where many share the frame and links of this level offer a way round.
+pub(crate) const STRONG_DB: f64 = 7.0;
+/// The rivals that count as many. With fewer, a slow link costs the others little.
+pub(crate) const CONTENDED: usize = 8;
+/// The level from which a sender is avoided: where it doubles the noise.
+const FAINT_DB: f64 = 0.0;
 /// The loss of beacons above which a link counts as a step weaker than its level.
 const LOSSY: f64 = 0.6;
 /// How much worse a link must get to lose what it has reached, in level and in loss.
@@ -48,25 +52,29 @@ impl Grade {
         }
     }
 
-    /// Takes in a beacon that came after `missed` lost ones. `remote` says that one end of the link
-    /// has no strong one.
-    pub(crate) fn hear(&mut self, heard: Arrival, missed: u8, remote: bool) {
+    /// Takes in a beacon that came after `missed` lost ones. The link is worth using from `bar_db`.
+    pub(crate) fn hear(&mut self, heard: Arrival, missed: u8, bar_db: f64) {
         let missed = f64::from(missed.min(16));
         self.beacons = (self.beacons + missed + 1.0).min(MEMORY);
         self.loss += (missed - self.loss * (missed + 1.0)) / self.beacons;
         self.snr_db += (heard.snr_db - self.snr_db) / 4.0;
         self.level_db += (heard.level_db - self.level_db) / 4.0;
-        let passes = |bar_db: f64, reached: bool| {
-            let (db, loss) = if reached { HYSTERESIS } else { (0.0, 0.0) };
+        let passes = |bar_db: f64, step: Hearing| {
+            let (db, loss) = if self.ours >= step {
+                HYSTERESIS
+            } else {
+                (0.0, 0.0)
+            };
             (self.level_db >= bar_db - db, self.loss <= LOSSY + loss)
         };
-        let loud = passes(
-            if remote { REMOTE_DB } else { LOUD_DB },
-            self.ours == Hearing::Loud,
-        );
-        self.ours = match (loud, passes(FAINT_DB, self.ours != Hearing::Barely)) {
+        let strong = passes(STRONG_DB, Hearing::Strong);
+        self.ours = match (
+            passes(bar_db, Hearing::Loud),
+            passes(FAINT_DB, Hearing::Faint),
+        ) {
+            _ if strong == (true, true) => Hearing::Strong,
             ((true, true), _) => Hearing::Loud,
-            ((true, false), _) | (_, (true, true)) => Hearing::Faint,
+            (_, (true, _)) => Hearing::Faint,
             _ => Hearing::Barely,
         };
     }
@@ -87,11 +95,11 @@ impl Grade {
     /// Until the neighbour has said otherwise, a link is taken to be the same both ways.
     pub(crate) fn standing(&self) -> Standing {
         use Hearing::{Faint, Loud};
-        match (self.ours, self.theirs.unwrap_or(self.ours)) {
-            (Loud, _) if self.is_deaf() => Standing::Deaf,
+        match [self.ours, self.theirs.unwrap_or(self.ours)].map(|hearing| hearing.min(Loud)) {
+            [Loud, _] if self.is_deaf() => Standing::Deaf,
             _ if self.is_deaf() => Standing::Noise,
-            (Loud, Loud) => Standing::Usable,
-            (Loud, _) | (_, Loud) | (Faint, Faint) => Standing::Interferer,
+            [Loud, Loud] => Standing::Usable,
+            [Loud, _] | [_, Loud] | [Faint, Faint] => Standing::Interferer,
             _ => Standing::Noise,
         }
     }
@@ -103,11 +111,11 @@ mod tests {
     use crate::LocalTime;
 
     /// The standing after many beacons at each level in turn, of which `missed` are lost for each one heard.
-    fn standings(levels: &[f64], missed: u8, remote: bool) -> Vec<Standing> {
+    fn standings(levels: &[f64], missed: u8, bar_db: f64) -> Vec<Standing> {
         let at = |db| Arrival::new(LocalTime::default(), 0.01, db);
         let mut grade = Grade::new(at(levels[0]));
         let settle = |&db: &f64| {
-            (0..60).for_each(|_| grade.hear(at(db), missed, remote));
+            (0..60).for_each(|_| grade.hear(at(db), missed, bar_db));
             grade.standing()
         };
         levels.iter().map(settle).collect()
@@ -116,9 +124,9 @@ mod tests {
     #[test]
     fn a_link_keeps_its_grade_until_it_is_a_decibel_under_the_bar() {
         use Standing::{Interferer, Noise, Usable};
-        let levels = [-2.0, -1.0, 2.5, 3.5, 2.5, 1.5, -2.0, -3.0];
+        let levels = [-0.5, 0.5, 2.5, 3.5, 2.5, 1.5, -0.5, -1.5];
         assert_eq!(
-            standings(&levels, 0, false),
+            standings(&levels, 0, LOUD_DB),
             [
                 Noise, Interferer, Interferer, Usable, Usable, Interferer, Interferer, Noise
             ]
@@ -127,11 +135,18 @@ mod tests {
 
     #[test]
     fn a_remote_node_uses_a_weak_link_and_nobody_uses_one_that_loses_most() {
-        assert_eq!(standings(&[1.0], 0, true), [Standing::Usable]);
-        assert_eq!(standings(&[20.0], 1, false), [Standing::Usable]);
+        assert_eq!(standings(&[1.0], 0, REMOTE_DB), [Standing::Usable]);
+        assert_eq!(standings(&[20.0], 1, LOUD_DB), [Standing::Usable]);
         assert_eq!(
-            standings(&[20.0, 0.0], 9, false),
-            [Standing::Interferer, Standing::Noise]
+            standings(&[20.0, 0.0, -2.0], 9, LOUD_DB),
+            [Standing::Interferer, Standing::Interferer, Standing::Noise]
         );
+    }
+
+    #[test]
+    fn a_link_with_a_way_round_must_be_strong() {
+        use Standing::{Interferer, Usable};
+        let found = standings(&[6.5, 7.5, 6.5, 5.5], 0, STRONG_DB);
+        assert_eq!(found, [Interferer, Usable, Usable, Interferer]);
     }
 }

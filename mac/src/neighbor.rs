@@ -4,7 +4,7 @@ use crate::ages::Ages;
 use crate::beacon::{Beacon, Entry, Hearing, Kind, Name, Standing, Verdict, Wish};
 use crate::clock::PeerClock;
 use crate::geometry::Geometry;
-use crate::grade::Grade;
+use crate::grade::{Grade, LOUD_DB};
 use crate::lease::{Account, Announcement, Lease, Sent, Tenancy};
 use crate::secure::Stamp;
 use crate::span::{Span, near, steps};
@@ -47,8 +47,10 @@ pub(crate) struct Neighbor {
     /// When it was last heard in its slot, and when a bare pulse last was.
     pub(crate) slot_heard: f64,
     pub(crate) pulse_heard: f64,
-    /// When a START of its own last came without its header.
-    pub(crate) garbled: f64,
+    /// Until when a lost header leaves a doubt that its air is its alone.
+    pub(crate) doubted_until: f64,
+    /// Until when others may be sending it data, if it has given up its slot without their knowing.
+    pub(crate) fed_until: f64,
     /// By how many frames its clock is ahead of ours, if the two differ.
     pub(crate) ahead: Option<f64>,
     /// When it could first have heard this node, and when a hello that it could hear was last sent.
@@ -93,7 +95,8 @@ impl Neighbor {
             first_heard: now,
             slot_heard: f64::NEG_INFINITY,
             pulse_heard: f64::NEG_INFINITY,
-            garbled: f64::NEG_INFINITY,
+            doubted_until: f64::NEG_INFINITY,
+            fed_until: f64::NEG_INFINITY,
             ahead: None,
             addressed: None,
             greeted: None,
@@ -144,9 +147,23 @@ impl Neighbor {
             open: beacon.open,
             vote: beacon.vote,
         };
+        if self.said.open && self.has_a_say() {
+            self.fed_until = now + TIMEOUT;
+        }
         match beacon.kind {
             Kind::Slot => self.slot_heard = now,
             _ => self.ages.asked = true,
+        }
+    }
+
+    /// Takes in a pulse at an edge of its turn that came without a header.
+    pub(crate) fn hear_pulse(&mut self, heard: Arrival, edge: Edge, now: f64) {
+        self.pulse_heard = now;
+        if edge == Edge::Start && heard.level_db >= LOUD_DB {
+            // Any lost header may have been drowned, but only on a good link is that likely.
+            let overlaid = heard.level_db - heard.snr_db > LOUD_DB;
+            let doubt = RENEWAL * if overlaid { 2.0 } else { 1.0 - self.grade.loss };
+            self.doubted_until = self.doubted_until.max(now + doubt);
         }
     }
 
@@ -201,8 +218,17 @@ impl Neighbor {
 
     /// Whether this node keeps other senders out of its air.
     pub(crate) fn is_tenant(&self, now: f64) -> bool {
-        (self.grade.ours == Hearing::Loud && self.standing != Standing::Noise)
-            || now < self.cleared_until
+        matches!(self.standing, Standing::Usable | Standing::Deaf) || now < self.cleared_until
+    }
+
+    /// Whether what it last said of its slot is to be acted on and passed on. An interferer is
+    /// remembered for longer than that can be believed.
+    pub(crate) fn is_heeded(&self, now: f64) -> bool {
+        match self.standing {
+            Standing::Noise => false,
+            Standing::Interferer => now - self.account.heard < TIMEOUT,
+            Standing::Deaf | Standing::Usable => true,
+        }
     }
 
     pub(crate) fn lease_at(&self, until: f64) -> Option<Lease> {
@@ -267,6 +293,10 @@ impl Neighbor {
         // A node without a slot speaks only when it wins a window, and pulses at a slot's edges show
         // that its node is there while its header is drowned.
         let lingers = self.hold().is_empty() || now - self.pulse_heard < TIMEOUT / 2.0;
+        if self.standing == Standing::Interferer {
+            // Interferers may share air and drown each other's headers, which makes them no quieter.
+            return now - self.account.heard.max(self.pulse_heard) > 2.0 * MEMORY;
+        }
         now - self.account.heard > if lingers { MEMORY } else { TIMEOUT }
     }
 }

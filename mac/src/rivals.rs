@@ -1,6 +1,7 @@
 //! The nodes within two hops: their wishes, and through which neighbours they are known.
 
-use crate::beacon::{Entry, Name, Standing, Verdict, Wish};
+use crate::beacon::{Entry, Hearing, Name, Standing, Verdict, Wish};
+use crate::span::Span;
 use crate::timers::MEMORY;
 
 /// With the node itself they fit a 128-bit mask.
@@ -8,6 +9,9 @@ pub(crate) const MAX_RIVALS: usize = 127;
 
 /// The bit, in a mask of neighbours, of the node itself.
 pub(crate) const OWN_BIT: u64 = 1 << 63;
+
+/// A link that can be a hop of a way round a weaker one.
+const STRONG: (Standing, Hearing) = (Standing::Usable, Hearing::Strong);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rival {
@@ -22,6 +26,8 @@ pub(crate) struct Rival {
     pub(crate) via: u64,
     /// Those of them whose link to it is usable.
     firm: u64,
+    /// Those of these that hear it strongly.
+    strong: u64,
     /// Those of them that have listed it lately.
     listed: u64,
     /// Those of them that it does not hear.
@@ -46,6 +52,10 @@ pub(crate) struct Rivals {
     relays: u64,
     /// The neighbours on usable links.
     usable: u64,
+    /// Those of them that this node hears strongly.
+    strong: u64,
+    /// Those whose tables have gone unread at some time in this epoch.
+    unread: u64,
     /// Whether this node is a cluster head.
     is_head: bool,
     /// Changes whenever the graph or a demand does.
@@ -115,12 +125,22 @@ impl Rivals {
     }
 
     /// Takes in a neighbour's own word.
-    pub(crate) fn hear(&mut self, name: Name, bit: u64, seq: u8, wish: Wish, standing: Standing) {
+    pub(crate) fn hear(
+        &mut self,
+        name: Name,
+        bit: u64,
+        seq: u8,
+        wish: Wish,
+        link: (Standing, Hearing),
+    ) {
+        let standing = link.0;
         set(&mut self.usable, bit, standing == Standing::Usable);
+        set(&mut self.strong, bit, link == STRONG);
         self.update(name, |rival| {
             (rival.wish, rival.seq, rival.bit) = (wish, seq, bit);
             rival.via |= OWN_BIT;
             set(&mut rival.firm, OWN_BIT, standing == Standing::Usable);
+            set(&mut rival.strong, OWN_BIT, link == STRONG);
             set(&mut rival.deaf_to, OWN_BIT, standing == Standing::Deaf);
         });
     }
@@ -137,8 +157,9 @@ impl Rivals {
         let line = |entry: &Entry| {
             let kind = entry.standing as u64
                 | u64::from(entry.head) << 2
-                | u64::from(entry.answer.verdict == Verdict::Refused) << 3;
-            u64::from(entry.name.hash()) << 4 | kind
+                | u64::from(entry.answer.verdict == Verdict::Refused) << 3
+                | u64::from(entry.hearing == Hearing::Strong) << 4;
+            u64::from(entry.name.hash()) << 5 | kind
         };
         let lines = entries
             .clone()
@@ -155,6 +176,11 @@ impl Rivals {
             let present =
                 entry.standing != Standing::Noise && entry.answer.verdict != Verdict::Refused;
             set(&mut rival.firm, bit, entry.standing == Standing::Usable);
+            set(
+                &mut rival.strong,
+                bit,
+                (entry.standing, entry.hearing) == STRONG,
+            );
             set(&mut rival.via, bit, present);
             set(&mut rival.listed, bit, present);
             set(&mut rival.deaf_to, bit, entry.standing == Standing::Deaf);
@@ -187,14 +213,16 @@ impl Rivals {
         }
     }
 
-    /// The once-a-frame upkeep.
-    pub(crate) fn age(&mut self, is_head: bool) {
+    /// The once-a-frame upkeep. What the `unread` neighbours listed stands, as they cannot repeat it.
+    pub(crate) fn age(&mut self, is_head: bool, unread: u64) {
+        self.unread |= unread;
         self.is_head = is_head;
         self.frames = self.frames.wrapping_add(1);
         if self.frames.is_multiple_of(MEMORY as u32) {
             self.epoch = self.epoch.wrapping_add(1);
+            let unread = std::mem::take(&mut self.unread);
             for rival in &mut self.all {
-                let via = rival.via & (rival.listed | OWN_BIT);
+                let via = rival.via & (rival.listed | OWN_BIT | unread);
                 self.revision = self.revision.wrapping_add(u32::from(via != rival.via));
                 (rival.via, rival.listed) = (via, 0);
             }
@@ -209,6 +237,7 @@ impl Rivals {
         for rival in &mut self.all {
             rival.wish = rival.wish.shifted(by);
         }
+        self.moves = self.moves.wrapping_add(1);
     }
 
     /// The nodes whose wishes this node's must keep clear of, by name: those that it hears, and
@@ -221,6 +250,17 @@ impl Rivals {
         })
     }
 
+    /// The nodes that the neighbour `bit` has said that it hears.
+    pub(crate) fn heard_by(&self, bit: u64) -> impl Iterator<Item = &Rival> {
+        self.all.iter().filter(move |rival| rival.via & bit != 0)
+    }
+
+    /// Whether none of those wishes for air in `span`.
+    pub(crate) fn leave_free(&self, span: Span) -> bool {
+        self.conflicting()
+            .all(|rival| !rival.wish.span.overlaps(span))
+    }
+
     /// Whether two rivals are known to conflict with each other.
     pub(crate) fn conflict(&self, a: &Rival, b: &Rival) -> bool {
         let relays = if a.is_head && b.is_head {
@@ -229,6 +269,18 @@ impl Rivals {
             self.relays
         };
         (a.via & b.via & (a.firm | b.firm) & relays) | (a.via & b.bit) | (b.via & a.bit) != 0
+    }
+
+    /// Whether one or two usable links lead to a rival.
+    pub(crate) fn is_in_touch(&self, rival: &Rival) -> bool {
+        rival.firm & rival.via & (self.usable | OWN_BIT) != 0
+    }
+
+    /// Whether two or three strong links lead to the neighbour `bit`.
+    pub(crate) fn offer_a_way_round(&self, bit: u64) -> bool {
+        let first_hops = (self.strong | OWN_BIT) & !bit;
+        let mut hops = self.all.iter().map(|rival| rival.strong & rival.via);
+        hops.any(|strong| strong & bit != 0 && strong & first_hops != 0)
     }
 
     /// Whether some node is known only through others.

@@ -31,6 +31,8 @@ pub(crate) struct Strays {
     exhausted: bool,
     /// Frames in a row in which they hinted at a slot.
     hinted: f64,
+    /// When one last had a header that was read, and was no neighbour's.
+    pub(crate) foreign: Option<f64>,
 }
 
 impl Strays {
@@ -64,11 +66,13 @@ impl Strays {
             .retain(|stray| !accounts_for(stray.edge, stray.position));
     }
 
-    /// Those of the last frame that have not outlasted all attempts to read them.
+    /// Those of the last frame that have not outlasted all attempts to read them. An END is sure
+    /// to be a slot's, whose node may have left out a turn since.
     fn fresh(&self, now: f64) -> impl Iterator<Item = &Stray> {
-        self.seen
-            .iter()
-            .filter(move |stray| now - stray.last < FRESH && now - stray.first < PATIENCE)
+        self.seen.iter().filter(move |stray| {
+            let skipped = f64::from(u8::from(stray.edge == Edge::End));
+            now - stray.last < FRESH + skipped && now - stray.first < PATIENCE
+        })
     }
 
     /// Whether a header goes unread in the same place frame after frame.
@@ -83,6 +87,15 @@ impl Strays {
 
     fn show_a_slot(&self, now: f64) -> bool {
         self.fresh(now).any(|stray| stray.in_slot || stray.recurs())
+    }
+
+    /// Whether nodes hold slots here of whom nothing has been read, so that they may be of this network.
+    pub(crate) fn may_be_kin(&self, now: f64) -> bool {
+        self.foreign.is_none_or(|time| now - time > PATIENCE)
+            && self
+                .seen
+                .iter()
+                .any(|stray| stray.in_slot || stray.recurs())
     }
 
     /// Where an END pulse has come for so long that a header at the lowest rate must have too.

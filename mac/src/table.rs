@@ -80,6 +80,7 @@ impl Table {
         neighbors: &mut [Neighbor],
         rivals: &Rivals,
         geometry: &Geometry,
+        now: f64,
     ) -> usize {
         let planners = neighbors.iter().filter(|n| n.standing != Standing::Noise);
         let everyone = planners.fold(OWN_BIT, |all, n| all | n.bit);
@@ -98,7 +99,7 @@ impl Table {
                     .get(neighbor.name)
                     .is_some_and(|r| (r.via | r.bit) & everyone != everyone)
             };
-            let relayed = counts && (beacon.relays || entry.head) && hidden();
+            let relayed = neighbor.is_heeded(now) && (beacon.relays || entry.head) && hidden();
             let ages = &mut neighbor.ages;
             (ages.answer, ages.wish, ages.echo) =
                 (ages.answer + 1.0, ages.wish + 1.0, ages.echo + 1.0);

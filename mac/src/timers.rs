@@ -33,9 +33,13 @@ pub(crate) const MEMORY: f64 = 32.0;
 /// A header at the lowest rate goes out once in this many, for newcomers that are far away.
 pub(crate) const PLAIN_EVERY: u32 = 4;
 
-/// Nodes that share air are deaf to each other, so each sends a hello this often in case a link has
-/// come up between them. Nodes that move send one as often as the windows allow.
-pub(crate) const IDLE_HELLO: f64 = 128.0;
+/// Of the nodes within two hops, one sends an unasked hello in this many frames. Newcomers then
+/// still find five windows in six free.
+pub(crate) const CALL: f64 = 3.0;
+
+/// How long a node waits for such a hello from one whose pulses it hears but whose beacons are
+/// drowned: several rounds in a crowded place.
+pub(crate) const BLIND: f64 = 192.0;
 
 /// The most frames of quiet that a node may ask for in a row, and after that one in this many.
 /// Anyone can send a pulse, so this bounds what an outsider can take.

@@ -104,7 +104,7 @@ pub(crate) struct Answer {
 }
 
 /// How well one node hears another, by its own measurement alone.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Hearing {
     /// Not any more.
     #[default]
@@ -115,6 +115,8 @@ pub(crate) enum Hearing {
     Faint,
     /// Enough to take its data.
     Loud,
+    /// Enough to stand in for a weaker link, as a hop of a way round it.
+    Strong,
 }
 
 /// What a link is, by what both its ends hear.

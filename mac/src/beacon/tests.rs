@@ -19,7 +19,7 @@ const VERSION_2: [u8; 59] = [
     0, 0, 4, 0, 0x20, 0, 0, 4, 0, 0x40, 20, 0, 0, 0, // hold and wish
     4, 0, 200, 0x9f, 0xa2, 0x22, 0x11, 1, 2, 3,
     4, // node 4: clear, whole grant, a boot, an echo
-    5, 0, 17, 0, 0, // node 5: gone
+    5, 0, 17, 0xc0, 0, // node 5: gone
     0, // half an entry
 ];
 

@@ -6,10 +6,10 @@ use crate::cycles::Cycles;
 use crate::{NetworkTime, VERSION};
 
 const HEARINGS: [Hearing; 4] = [
-    Hearing::Gone,
     Hearing::Barely,
     Hearing::Faint,
     Hearing::Loud,
+    Hearing::Strong,
 ];
 const STANDINGS: [Standing; 4] = [
     Standing::Noise,
@@ -39,12 +39,13 @@ impl Entry {
     fn write(&self, w: &mut Writer, network: u16) {
         let (answer, foreign) = (self.answer, self.name.network() != network);
         let grant = match answer.grant {
+            _ if self.hearing == Hearing::Gone => 3,
             Grant::Nothing => 0,
             Grant::Part(_) => 1,
             Grant::Whole => 2,
         };
         let pairs = [
-            self.hearing as u8,
+            (self.hearing as u8).saturating_sub(1),
             self.standing as u8,
             answer.verdict as u8,
             grant,
@@ -94,14 +95,17 @@ impl Entry {
                 seq,
                 boot: r.when(boot, Reader::u16)?,
                 grant: match grant {
-                    0 => Grant::Nothing,
                     1 => Grant::Part([r.u8()?, r.u8()?]),
                     2 => Grant::Whole,
-                    _ => return Err(WireError::Malformed),
+                    _ => Grant::Nothing,
                 },
                 verdict: VERDICTS[verdict],
             },
-            hearing: HEARINGS[hearing],
+            hearing: if grant == 3 {
+                Hearing::Gone
+            } else {
+                HEARINGS[hearing]
+            },
             standing: STANDINGS[standing],
             class: class as u8,
             head,

@@ -215,7 +215,7 @@ impl Mac {
     /// what room there is. An interferer is kept apart from tenants, but not from its like.
     fn grant_all(&self, claims: &mut Claims) -> Rulings {
         let tenants = self.mask(|n| n.is_tenant(self.now));
-        let heeded = tenants | self.mask(|n| n.standing != Standing::Noise);
+        let heeded = tenants | self.mask(|n| n.is_heeded(self.now));
         let (mut rulings, mut vacancies) = (Rulings::new(), None);
         for (index, neighbor) in self.neighbors.iter().enumerate() {
             let mut claim = claims[index];
@@ -271,9 +271,7 @@ impl Mac {
             if *verdict == Verdict::Refused || !neighbor.is_tenant(self.now) {
                 continue;
             }
-            // A header that is lost may have been drowned by a node that has yet to be heard.
-            let doubtful =
-                puzzled || self.now - neighbor.garbled < RENEWAL * (1.0 - neighbor.grade.loss);
+            let doubtful = puzzled || self.now < neighbor.doubted_until;
             let sound = neighbor.standing == Standing::Usable
                 && neighbor.is_kin(&self.config)
                 && neighbor.ahead.is_none()
@@ -310,7 +308,9 @@ impl Mac {
             self.lease_from(n, until)
                 .map_or(Span::EMPTY, |lease| lease.grant)
         };
-        let deciders = self.neighbors.iter().filter(|n| n.has_a_say()).map(grant);
+        let decides =
+            |n: &&Neighbor| n.has_a_say() || (n.hold().is_empty() && self.now < n.fed_until);
+        let deciders = self.neighbors.iter().filter(decides).map(grant);
         // Among parked nodes, one grant is enough to keep newcomers apart.
         let parked = || {
             self.neighbors

@@ -116,9 +116,11 @@ impl Mac {
         let (fastest, rates) = (self.fastest_class(), &self.geometry.rates);
         let shortest = (self.geometry.min_turn - 2.0 * self.geometry.pulse) * self.config.frame;
         let [cheap, most] = match slot {
-            Some(slot) => {
-                [HEADER_SHARE[0] * slot, HEADER_SHARE[1] * slot].map(|samples| samples.min(limit))
-            }
+            Some(slot) => [
+                (HEADER_SHARE[0] * slot).min(shortest),
+                HEADER_SHARE[1] * slot,
+            ]
+            .map(|samples| samples.min(limit)),
             None => [shortest.min(limit), limit],
         };
         let top = if self.plan.turns.is_multiple_of(PLAIN_EVERY) && !self.plan.skipped {
@@ -132,9 +134,13 @@ impl Mac {
             .saturating_sub(beacon.encoded_len() + 1);
         self.other_clocks
             .witness(beacon, (spare / size::WITNESS).div_ceil(2), self.now);
-        let due = self
-            .table
-            .review(beacon, &mut self.neighbors, &self.rivals, &self.geometry);
+        let due = self.table.review(
+            beacon,
+            &mut self.neighbors,
+            &self.rivals,
+            &self.geometry,
+            self.now,
+        );
         let class = (0..top)
             .find(|&class| rates[class].len(due) <= cheap)
             .unwrap_or(top);

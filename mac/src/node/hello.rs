@@ -8,11 +8,13 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::{Name, Standing};
 use crate::neighbor::Neighbor;
+use crate::rivals::Rival;
 use crate::span::{Span, steps};
-use crate::timers::{FRESH, IDLE_HELLO, MEMORY, PATIENCE, RENEWAL};
+use crate::timers::{BLIND, CALL, FRESH, MEMORY, PATIENCE, RENEWAL};
 use crate::{LocalTime, NetworkTime, State};
 
-/// The chance of using a window that is not free at every neighbour, when there is no better.
+/// The chance of using a window that is not free at every neighbour, when there is no better. It is
+/// a quarter of this where data may be lost, and not just the hello.
 const RISK: f64 = 0.125;
 
 #[derive(Clone, Copy, Debug)]
@@ -32,9 +34,8 @@ pub(super) struct Hellos {
     /// When the last went, and when the next may.
     pub(super) last: f64,
     next: f64,
-    /// When a loud START pulse last came from nobody known, and when any weak pulse did.
+    /// When a loud START pulse last came from nobody known.
     pub(super) knocked: f64,
-    pub(super) murmur: f64,
     /// Until when a crowd's beacons keep out of the windows, for a hello that was drowned in one.
     pub(super) yield_until: f64,
 }
@@ -48,7 +49,6 @@ impl Default for Hellos {
             last: never,
             next: 0.0,
             knocked: never,
-            murmur: never,
             yield_until: 0.0,
         }
     }
@@ -100,23 +100,9 @@ impl Mac {
             self.hellos.attempts = 0;
         }
         let due = if self.is_seated() {
-            let unsure = self.rivals.any_hidden()
-                || self.now - self.hellos.murmur < MEMORY
-                || self
-                    .neighbors
-                    .iter()
-                    .any(|n| n.standing != Standing::Usable && n.live);
-            // All within two hops share the windows, and together should use no more than half.
-            let often = (self.rivals.conflicting().count() + 1) as f64 * 2.0;
-            let period = if self.neighbors.iter().any(|n| n.clock.range.is_moving()) {
-                often
-            } else {
-                often.max(IDLE_HELLO)
-            };
-            unsure
-                && self.heeded().all(|n| n.ahead.is_none())
+            self.heeded().all(|n| n.ahead.is_none())
                 && !self.is_parked()
-                && self.rng.random_bool(1.0 / period)
+                && self.rng.random_bool(1.0 / self.call_period())
         } else if self.wish.span.is_empty() {
             !self.own.claim.wish.is_empty()
         } else {
@@ -129,6 +115,23 @@ impl Mac {
                 .iter()
                 .position(|n| n.is_arbiter() && !self.is_seated())
         })
+    }
+
+    /// The mean frames between the hellos that a member sends unasked. A window is the one place
+    /// where it is heard by those who share its air, or at whom others drown its beacons.
+    fn call_period(&self) -> f64 {
+        let sharing = (self.rivals.conflicting().count() + 1) as f64;
+        // Only a whole other network can share the air of a lone clique, and hardly that of a large one.
+        let rest = if self.rivals.any_hidden() {
+            CALL
+        } else {
+            sharing.max(CALL)
+        };
+        if self.config.one_turn_a_frame {
+            BLIND
+        } else {
+            sharing * rest
+        }
     }
 
     /// Plans a hello for nobody in particular, as soon as the radio can send one.
@@ -210,9 +213,8 @@ impl Mac {
         for start in places {
             let lot: u8 = self.rng.random();
             let span = self.geometry.window_at(start);
-            // A neighbour on another clock keeps other windows, and is safe only while it sends.
             let exposed =
-                |n: &&Neighbor| n.said.open && !self.is_on_clock(n, ahead) && !n.turn.covers(span);
+                |n: &&Neighbor| !self.is_on_clock(n, ahead) && self.may_take_data(n, span);
             let hits = |turn: Span| self.geometry.is_hit(turn, start);
             // A beacon drowns the hello wherever both are heard.
             let mut drowned = 0;
@@ -247,7 +249,10 @@ impl Mac {
         }
         let ((exposed, futile, ..), start) = best?;
         let worth_it = (exposed == 0 && (!futile || yielding))
-            || (target.is_some() && self.rng.random_bool(RISK));
+            || (target.is_some()
+                && self
+                    .rng
+                    .random_bool(if exposed > 0 { RISK / 4.0 } else { RISK }));
         if !worth_it {
             self.hellos.next = self.now + 1.0;
             return None;
@@ -262,6 +267,19 @@ impl Mac {
             target: target.map(|target| target.0),
             window: (!cold).then_some(ahead),
         })
+    }
+
+    /// Whether a neighbour may be sent data in `span`: unless it is sending then, or its table has
+    /// had time to come round and shows nobody there.
+    fn may_take_data(&self, neighbor: &Neighbor, span: Span) -> bool {
+        let sends = |rival: &Rival| {
+            let parts = self.geometry.cycles.parts(rival.wish.span);
+            rival.wish.demand == 0 || parts.iter().any(|part| part.overlaps(span))
+        };
+        neighbor.said.open
+            && !neighbor.turn.covers(span)
+            && (self.now - neighbor.first_heard < RENEWAL
+                || self.rivals.heard_by(neighbor.bit).any(sends))
     }
 
     /// Whether a neighbour keeps the windows of the clock that is `ahead` of ours.

@@ -21,7 +21,7 @@ use crate::rivals::Rival;
 use crate::schedule::View;
 use crate::span::{GRID, Span, frames, steps};
 use crate::stray::Strays;
-use crate::timers::{FOUNDING, FRESH, LISTEN, MEMORY, PATIENCE, RENEWAL};
+use crate::timers::{BLIND, FOUNDING, FRESH, LEASE, LISTEN, MEMORY, PATIENCE, RENEWAL};
 
 /// The most that a newcomer asks for, in frames, so that many can be granted a slot at once.
 const FIRST_WISH: f64 = 1.0 / 16.0;
@@ -97,6 +97,18 @@ impl Mac {
         {
             self.give_up_slot();
         }
+        // A member that no arbiter answers any more is about to have its air given to others.
+        let lapsed =
+            |n: &Neighbor| n.lease_at(self.now).is_none() && self.now - n.first_heard > LEASE;
+        let mut deciders = self.neighbors.iter().filter(|n| n.has_a_say()).peekable();
+        if self.is_seated()
+            && !self.is_parked()
+            && self.now - self.since > LEASE
+            && deciders.peek().is_some()
+            && deciders.all(lapsed)
+        {
+            self.give_up_slot();
+        }
         let (waited, asks) = (
             self.now - self.since,
             self.neighbors
@@ -143,7 +155,9 @@ impl Mac {
             }
             self.sync.start();
             self.enter(State::Member);
-        } else if refused || (self.state == State::Joining && waited > 2.0 * MEMORY && answered()) {
+        } else if refused
+            || (self.state == State::Joining && waited > 2.0 * MEMORY && asks && answered())
+        {
             self.enter(State::FrameFull);
         } else if self.state != State::FrameFull {
             self.enter(State::Joining);
@@ -184,10 +198,12 @@ impl Mac {
             .strays
             .lasting_end()
             .filter(|_| self.neighbors.is_empty() && !self.geometry.cycles.is_split());
+        // Nowhere is safe until one of their hellos shows where the windows are.
+        let blind = alone && self.strays.may_be_kin(self.now) && self.now - self.since < BLIND;
         // Those that lose their last arbiter together take turns, so that the rest can ask the first.
         if hold.is_empty()
             && self.given_slot().is_none()
-            && ((unknown && gap.is_none()) || (!alone && self.rng.random_bool(0.75)))
+            && (blind || (unknown && gap.is_none()) || (!alone && self.rng.random_bool(0.75)))
         {
             return;
         }
@@ -226,11 +242,9 @@ impl Mac {
     /// `present` if no rival wants that air, or else a shortest slot that none wants. Such slots lie
     /// on one grid, so that they leave no gaps that are too short to use.
     fn free_place(&mut self, present: Span) -> Option<Span> {
-        let pad = steps(0.9 * self.geometry.guard);
         let is_free = |span: &Span| {
             self.rivals
-                .conflicting()
-                .all(|rival| !rival.wish.span.overlaps(span.padded(pad)))
+                .leave_free(span.padded(steps(0.9 * self.geometry.guard)))
         };
         // Of two that want the same air, one had better stay.
         if !present.is_empty() && (is_free(&present) || self.rng.random_bool(0.5)) {
@@ -311,6 +325,7 @@ impl Mac {
             self.is_seated(),
         );
         view.slow = self.geometry.rates.len() > 1 && self.fastest_class() == 0;
+        view.overlapped = self.is_judged(Verdict::Overlap);
         self.scheduler.step(self.wish, &view, &mut self.rng)
     }
 

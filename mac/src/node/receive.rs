@@ -2,7 +2,7 @@
 
 use super::Mac;
 use crate::beacon::{Beacon, Entry, Hearing, Kind, Standing, Verdict};
-use crate::grade::LOUD_DB;
+use crate::grade::{CONTENDED, LOUD_DB, REMOTE_DB, STRONG_DB};
 use crate::secure::Stamp;
 use crate::span::{Span, steps};
 use crate::timers::{FRESH, MEMORY, PATIENCE, RENEWAL};
@@ -36,11 +36,17 @@ impl Mac {
 
     /// Takes in a START pulse whose header is in a version of the air format that cannot be read.
     pub fn handle_other_version(&mut self, heard: Arrival, version: u8) {
-        self.handle_pulse(heard, Edge::Start);
+        self.handle_refused_header(heard);
         self.warn(Event::OtherVersion(version));
     }
 
-    /// Takes in an END pulse, or a START pulse whose header was lost or was not authentic.
+    /// Takes in a START pulse whose header came whole, but was not authentic or not a beacon.
+    pub fn handle_refused_header(&mut self, heard: Arrival) {
+        self.advance(heard.time);
+        self.hear_pulse(heard, Edge::Start, false);
+    }
+
+    /// Takes in an END pulse, or a START pulse whose header was lost.
     pub fn handle_pulse(&mut self, heard: Arrival, edge: Edge) {
         self.advance(heard.time);
         self.hear_pulse(heard, edge, true);
@@ -55,32 +61,36 @@ impl Mac {
             .windows(time)
             .next()
             .filter(|&start| time.since(start) >= 0.0);
-        let sender = self
-            .neighbors
-            .iter()
-            .position(|n| may_be_known && n.accounts_for(edge, position, &self.geometry));
-        if let Some(index) = sender {
-            let sender = &mut self.neighbors[index];
-            sender.pulse_heard = self.now;
-            if edge == Edge::Start {
-                sender.garbled = self.now;
+        // Two whose turns coincide drown each other's headers, and the pulse speaks for both.
+        let mut sender = None;
+        for neighbor in &mut self.neighbors {
+            if may_be_known && neighbor.accounts_for(edge, position, &self.geometry) {
+                neighbor.hear_pulse(heard, edge, self.now);
+                sender.get_or_insert(neighbor.said);
             }
         }
         let loud = heard.level_db >= LOUD_DB;
+        if loud && !may_be_known {
+            self.strays.foreign = Some(self.now);
+        }
         if loud
             && edge == Edge::Start
-            && (window.is_some() || sender.is_none_or(|index| self.neighbors[index].said.parked))
+            && (window.is_some() || sender.is_none_or(|said| said.parked))
         {
             self.hellos.knocked = self.now;
         }
         match window.filter(|_| edge == Edge::Start) {
-            _ if sender.is_some() => {}
-            _ if !loud => self.hellos.murmur = self.now,
+            _ if sender.is_some() || !loud => {}
             Some(start) if self.heeded().any(|n| self.geometry.is_hit(n.turn, start)) => {
                 self.hellos.yield_until =
                     (self.hellos.yield_until.max(self.now) + PATIENCE).min(self.now + MEMORY)
             }
             Some(_) => {}
+            // An interferer's air holds no data for this node, and it would not pause if asked.
+            None if self.arbiter.open
+                && self
+                    .heeded()
+                    .any(|n| n.standing == Standing::Interferer && n.turn.contains(position)) => {}
             None => {
                 let warm = self.heeded().any(|n| n.said.open);
                 self.strays.hear(
@@ -151,9 +161,17 @@ impl Mac {
             .seq
             .wrapping_sub(neighbor.account.seq)
             .saturating_sub(1);
-        neighbor
-            .grade
-            .hear(heard, missed, self.remote || beacon.remote);
+        let bar_db = if self.remote || beacon.remote {
+            REMOTE_DB
+        } else if neighbor.grade.ours != Hearing::Strong
+            && self.rivals.offer_a_way_round(neighbor.bit)
+            && self.rivals.conflicting().count() >= CONTENDED
+        {
+            STRONG_DB
+        } else {
+            LOUD_DB
+        };
+        neighbor.grade.hear(heard, missed, bar_db);
         if neighbor.hold().is_empty() && !beacon.hold.is_empty() {
             // One of those who knocked is in.
             self.hellos.yield_until -= PATIENCE;
@@ -186,7 +204,7 @@ impl Mac {
                 neighbor.bit,
                 beacon.seq,
                 wish,
-                neighbor.standing,
+                (neighbor.standing, neighbor.grade.ours),
             );
             self.rivals.set_relay(neighbor.bit, beacon.relays);
             if live && beacon.hush && neighbor.standing == Standing::Usable {

@@ -231,14 +231,22 @@ impl Mac {
         if let Some(jump) = self.sync.steer(now, &mut self.neighbors, &self.config) {
             self.follow_jump(jump);
         }
-        self.arbiter.hush = self.strays.afford_quiet(self.needs_quiet(), self.now);
-        if self.arbiter.hush {
+        // Where data flows, even one stray pulse is a node with another clock. If its slot shows no
+        // pulses, that is because it lies in this node's own.
+        let listens = self.arbiter.open && self.strays.hint_at_a_slot(self.now);
+        let asks = self.needs_quiet();
+        let quiet = self.strays.afford_quiet(asks || listens, self.now);
+        self.arbiter.hush = asks && quiet;
+        if quiet {
             self.plan.hushed_until = self.plan.hushed_until.max(self.now + FRESH / 2.0);
         }
         self.elect();
         self.rivals.set_relay(OWN_BIT, self.arbiter.relays);
-        self.rivals
-            .age(self.config.conflicts == Conflicts::Clusters && self.arbiter.relays);
+        let unread = self.neighbors.iter().filter(|n| n.is_drowned(self.now));
+        self.rivals.age(
+            self.config.conflicts == Conflicts::Clusters && self.arbiter.relays,
+            unread.fold(0, |all, n| all | n.bit),
+        );
     }
 
     /// A turn that is all beacon, sent at the header rate `class`.

@@ -4,11 +4,15 @@ use rand::Rng;
 
 use super::load::{self, Load};
 use super::search::Search;
+use super::stack::Stack;
 use super::surroundings::Surroundings;
 use super::{Hint, View, clique};
 use crate::beacon::Wish;
 use crate::span::{GRID, Span, frames, near, steps};
 use crate::timers::{CREEP, SEARCH_DELAY};
+
+/// With this part of its fair share a node does not look for air to share.
+const CONTENT: f64 = 0.9;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Fast {
@@ -21,6 +25,7 @@ pub(crate) struct Fast {
     /// What the last step saw, if it changed nothing.
     at_rest: Option<(u32, Wish)>,
     search: Search,
+    stack: Stack,
 }
 
 impl Fast {
@@ -30,8 +35,10 @@ impl Fast {
             return wish;
         }
         let next = self.plan(wish, view, rng);
-        let waiting =
-            self.search.is_restless() || (1..SEARCH_DELAY).contains(&self.broken) || !view.seated;
+        let waiting = self.stack.is_watching()
+            || self.search.is_restless()
+            || (1..SEARCH_DELAY).contains(&self.broken)
+            || !view.seated;
         self.at_rest = (next == wish && !waiting).then_some(seen);
         next
     }
@@ -53,13 +60,19 @@ impl Fast {
             _ => load.is_whole.then(|| clique::rank_at(centre, view)),
         };
         self.steps = self.steps.saturating_add(1);
-        let mut searching = false;
+        let (mut searching, mut stack) = (false, std::mem::take(&mut self.stack));
         let span = rank
             .and_then(|rank| clique::layout(rank, centre, view))
             .unwrap_or_else(|| {
                 let mut around = Surroundings::default();
                 around.survey(centre, load.total, view);
-                let fit = around.best_fit();
+                let (mut centre, mut fit) = (centre, around.best_fit());
+                let cramped = view.seated && fit.ratio < CONTENT && self.steps < CREEP;
+                if let Some(hole) = stack.step(cramped.then_some(wish.span), view, rng) {
+                    around.survey(hole, load.total, view);
+                    (centre, fit) = (hole, around.best_fit());
+                }
+                self.stack = stack;
                 let moved = view
                     .seated
                     .then(|| self.search.step(fit.ratio, view.slow, &around, rng))
@@ -70,13 +83,18 @@ impl Fast {
                 Span::between(middle - len / 2.0, middle + len / 2.0)
             });
         // Every change costs airtime to relay, so one that nobody would notice is not made.
-        let least = if rank.is_some() {
-            GRID
-        } else {
-            GRID.max(span.len / if self.steps < CREEP { 512 } else { 128 })
+        let least = match rank {
+            Some(_) => GRID,
+            None if view.slow => GRID.max(span.len / 32),
+            None => GRID.max(span.len / if self.steps < CREEP { 512 } else { 128 }),
         };
-        let still =
-            near(span.start, wish.span.start, 2 * least) && near(span.len, wish.span.len, least);
+        let still = near(span.start, wish.span.start, 2 * least)
+            && near(span.len, wish.span.len, least)
+            && (least == GRID
+                || span.covers(wish.span)
+                || view
+                    .rivals
+                    .leave_free(wish.span.padded(steps(0.9 * view.guard))));
         let hint = rank.map_or(
             Hint::Load {
                 load: load.total,

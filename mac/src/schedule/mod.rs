@@ -5,6 +5,7 @@ mod fast;
 mod load;
 mod paper;
 mod search;
+mod stack;
 mod surroundings;
 
 use rand::Rng;
@@ -30,6 +31,8 @@ pub(crate) struct View<'a> {
     seated: bool,
     /// Whether a weak link holds its headers to the lowest rate, so that tables go round slowly.
     pub(crate) slow: bool,
+    /// Whether its slot has been found to overlap another.
+    pub(crate) overlapped: bool,
 }
 
 impl<'a> View<'a> {
@@ -55,7 +58,14 @@ impl<'a> View<'a> {
             rivals,
             seated,
             slow: false,
+            overlapped: false,
         }
+    }
+
+    /// Whether a rival cannot be counted on to make room. News may not reach one that only weak
+    /// links lead to, and an overlap is the sign of that.
+    fn is_fixed(&self, rival: &Rival) -> bool {
+        rival.is_fixed() || (self.overlapped && !self.rivals.is_in_touch(rival))
     }
 
     /// The air that a slot of `demand` and the gap after it take, at `scale` frames a unit of demand.
@@ -102,7 +112,8 @@ impl<'a> View<'a> {
                     .free_parts(&mut [wanted])
                     .map(|part| frames(part.len))
                     .fold(0.0, f64::max);
-                let unbearable = rival.is_fixed() || rival.wish.is_pinned() || left < self.shortest;
+                let unbearable =
+                    self.is_fixed(rival) || rival.wish.is_pinned() || left < self.shortest;
                 1.0 - left / frames(span.len) + if unbearable { 10.0 } else { 0.0 }
             };
             rivals()

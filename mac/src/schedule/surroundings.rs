@@ -91,7 +91,7 @@ pub(super) struct Surroundings {
 impl Surroundings {
     pub(super) fn survey(&mut self, centre: u32, load: f64, view: &View) {
         (self.own, self.unrest) = (Due::new(view.demand, load, view), false);
-
+        self.others.clear();
         for rival in view.rivals.conflicting() {
             let theirs = match Hint::decode(rival.wish.hint) {
                 Hint::Load { load, searching } => {
@@ -115,7 +115,7 @@ impl Surroundings {
                 ),
                 len: frames(rival.wish.span.len),
                 due: Due::new(rival.wish.demand, theirs, view),
-                fixed: rival.is_fixed(),
+                fixed: view.is_fixed(rival),
                 pinned: rival.wish.is_pinned(),
             });
         }

@@ -52,7 +52,7 @@ fn a_short_stall_costs_no_more_than_the_turns_missed() {
         stall(&mut network, node, 2);
         network.run(3);
         let mut turns = network.nodes.iter().flat_map(|node| &node.turns);
-        assert!(turns.all(|turn| !turn.beacon.is_hello()));
+        assert!(turns.all(|turn| turn.beacon.slot().is_some()));
         assert_even(&network);
     }
 }

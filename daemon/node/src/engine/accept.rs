@@ -103,7 +103,8 @@ impl Engine {
                     Refusal::Malformed(WireError::Version(version)) => {
                         self.mac.handle_other_version(heard, version)
                     }
-                    _ => self.mac.handle_pulse(heard, Edge::Start),
+                    Refusal::Unreadable => self.mac.handle_pulse(heard, Edge::Start),
+                    _ => self.mac.handle_refused_header(heard),
                 }
                 let unauthentic = refusal == Refusal::Unauthentic;
                 self.observe(Observation::HeaderLost { pulse, unauthentic });

@@ -1,9 +1,8 @@
 //! The pulses and headers on the air at each antenna. Times are true seconds.
 
-use std::cell::Cell;
 use std::hint::black_box;
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use lampyr_dsp::channel::TrueTime;
 use lampyr_dsp::modem::Mcs;
@@ -28,7 +27,7 @@ pub(super) struct Transmission {
     pub(super) data: Vec<Range<f64>>,
     pub(super) end_pulse: Option<Range<f64>>,
     /// When the sender lost power.
-    pub(super) cut: Cell<f64>,
+    pub(super) cut: OnceLock<f64>,
 }
 
 /// A START pulse and its header.
@@ -51,17 +50,21 @@ impl Transmission {
         }
     }
 
+    fn cut_s(&self) -> f64 {
+        self.cut.get().copied().unwrap_or(f64::INFINITY)
+    }
+
     /// A number that depends on most of its memory.
     fn touch(&self) -> f64 {
         let beacon = (self.opening.as_ref()).map_or(0, |opening| opening.beacon.encoded_len());
-        beacon as f64 + self.time.start + self.cut.get() + self.start.to_parts().0 as f64
+        beacon as f64 + self.time.start + self.cut_s() + self.start.to_parts().0 as f64
     }
 
     fn sounds_in(&self, time: Range<f64>) -> bool {
         let mut parts = (self.edge(Edge::Start).into_iter())
             .chain(&self.data)
             .chain(&self.end_pulse);
-        parts.any(|part| part.start < time.end && time.start < part.end.min(self.cut.get()))
+        parts.any(|part| part.start < time.end && time.start < part.end.min(self.cut_s()))
     }
 }
 
@@ -74,7 +77,7 @@ struct Incoming<'a> {
     path: Option<&'a Path>,
     /// Over the noise, at its start.
     level_db: f64,
-    transmission: Rc<Transmission>,
+    transmission: Arc<Transmission>,
 }
 
 /// One edge of a transmission as it was received.
@@ -117,7 +120,7 @@ impl<'a> Antenna<'a> {
     }
 
     /// Notes a transmission that will come over `path`, or one of the antenna's own.
-    pub(super) fn add(&mut self, transmission: &Rc<Transmission>, path: Option<&'a Path>) {
+    pub(super) fn add(&mut self, transmission: &Arc<Transmission>, path: Option<&'a Path>) {
         let (delay_s, level_db) = path.map_or((0.0, f64::INFINITY), |path| {
             let start_s = transmission.time.start;
             let reach = self.scenario.reach(path, start_s);
@@ -134,7 +137,7 @@ impl<'a> Antenna<'a> {
             due: [over(Edge::Start), over(Edge::End)],
             path,
             level_db,
-            transmission: Rc::clone(transmission),
+            transmission: Arc::clone(transmission),
         });
     }
 
@@ -145,9 +148,7 @@ impl<'a> Antenna<'a> {
             .iter()
             .filter(|incoming| incoming.path.is_none())
         {
-            own.transmission
-                .cut
-                .set(own.transmission.cut.get().min(time_s));
+            own.transmission.cut.get_or_init(|| time_s);
         }
     }
 
@@ -199,7 +200,7 @@ impl<'a> Antenna<'a> {
         let reach = self.scenario.reach(path, sent.start);
         let (delay_s, level) = (reach.delay_s, Level::of(self.scenario, path, reach, sent));
         let over = |len_s: f64| {
-            if sent.start + len_s > transmission.cut.get() {
+            if sent.start + len_s > transmission.cut_s() {
                 return f64::INFINITY;
             }
             let start = sent.start + delay_s;
@@ -233,7 +234,7 @@ impl<'a> Antenna<'a> {
             let delay_s = || other.time.start - other.transmission.time.start;
             other.time.start < time.end
                 && time.start < other.time.end
-                && !Rc::ptr_eq(&other.transmission, &wanted.transmission)
+                && !Arc::ptr_eq(&other.transmission, &wanted.transmission)
                 && (self.hidden_nodes || other.path.is_none())
                 && (other.transmission).sounds_in(time.start - delay_s()..time.end - delay_s())
         });

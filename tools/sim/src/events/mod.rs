@@ -5,7 +5,9 @@
 //! curves.
 //!
 //! What a node hears matters only when it next acts, so it is handed over then, in one batch. That
-//! touches each node's memory once a frame and not once for every pulse.
+//! touches each node's memory once a frame and not once for every pulse. Nodes that act within
+//! a transmit lead of each other cannot hear each other yet, so they run in parallel, with the same
+//! result on any number of cores.
 
 mod air;
 mod link;
@@ -15,20 +17,23 @@ mod tests;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::rc::Rc;
 
 use lampyr_dsp::channel::TrueTime;
-use lampyr_mac::{Conflicts, Mac};
+use lampyr_mac::Mac;
+use rayon::prelude::*;
 
-use self::air::Antenna;
-use self::node::Node;
+use self::node::{Fact, Node};
 use crate::measure::{Addressees, Fate, Meter};
 use crate::scenario::{Action, Change, Scenario};
+
+/// The part of the lead within which nodes act together. A turn may be handed out a quarter late.
+const TOGETHER: f64 = 0.7;
+/// Fewer nodes than this are not worth another thread.
+const LEAST_BATCH: usize = 12;
 
 struct World<'a> {
     scenario: &'a Scenario,
     nodes: Vec<Node<'a>>,
-    antennas: Vec<Antenna<'a>>,
     all_in_tune: bool,
     /// Deadlines in nanoseconds, each with its node and the power-on that set it.
     agenda: BinaryHeap<Reverse<(i64, u32, u32)>>,
@@ -36,16 +41,16 @@ struct World<'a> {
 
 /// Plays out `scenario` and tells `meter` what happened.
 pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> {
-    let antenna = |node: &crate::scenario::Node| {
-        let hidden_nodes = node.mac.conflicts != Conflicts::Heard;
-        Antenna::new(scenario, hidden_nodes, node::faintest_pulse_db(&node.mac))
-    };
+    let leads_s = scenario
+        .nodes
+        .iter()
+        .map(|node| f64::from(node.mac.lead) / node.mac.sample_rate);
+    let together_ns = (1e9 * TOGETHER * leads_s.fold(scenario.frame_s, f64::min)) as i64;
     let mut world = World {
         scenario,
         nodes: (0..scenario.nodes.len())
             .map(|index| Node::new(scenario, index))
             .collect(),
-        antennas: scenario.nodes.iter().map(antenna).collect(),
         agenda: BinaryHeap::new(),
         all_in_tune: scenario.paths.iter().all(|path| scenario.is_in_tune(path)),
     };
@@ -59,13 +64,11 @@ pub(crate) fn run(scenario: &Scenario, meter: &mut Meter) -> anyhow::Result<()> 
         let change_s = changes.peek().map_or(f64::INFINITY, |change| change.time_s);
         let until_s = change_s.min(meter.next_probe_s()).min(end_s);
         let until = TrueTime::from_secs(until_s);
-        while let Some(&Reverse((nanos, index, boot))) = world.agenda.peek()
-            && nanos <= until.to_parts().0
+        let until_ns = until.to_parts().0;
+        while let Some(&Reverse((first_ns, ..))) = world.agenda.peek()
+            && first_ns <= until_ns
         {
-            world.agenda.pop();
-            if boot == world.nodes[index as usize].boots {
-                world.wake(index as usize, TrueTime::from_parts(nanos, 0), meter);
-            }
+            world.wake_until(until_ns.min(first_ns.saturating_add(together_ns)), meter);
         }
         if until_s == end_s {
             break;
@@ -112,11 +115,12 @@ impl World<'_> {
         match change.action {
             Action::PowerOn => {
                 node.power_on(now)?;
-                self.wake(index, now, meter);
+                let next = node.wake(now);
+                self.schedule(index, now, next);
             }
             Action::PowerOff => {
                 node.mac = None;
-                self.antennas[index].cut(change.time_s);
+                node.antenna.cut(change.time_s);
                 meter.power_off(index, change.time_s);
             }
             Action::Leave => node.mac.iter_mut().for_each(Mac::leave),
@@ -124,7 +128,8 @@ impl World<'_> {
             // The antenna and the oscillator have known of these from the start.
             Action::ClockStep(_) | Action::PpmStep(_) | Action::Jam(_) => {}
         }
-        self.nodes[index].report_events(now, meter);
+        self.nodes[index].take_events();
+        self.publish(index, now, meter);
         Ok(())
     }
 
@@ -147,25 +152,67 @@ impl World<'_> {
 
     /// Hands a node all that has reached it by `now`.
     fn listen(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
-        let node = &mut self.nodes[index];
-        self.antennas[index].drain(now.as_secs(), |heard| node.hear(&heard));
-        node.report_events(now, meter);
+        self.nodes[index].listen(now);
+        self.publish(index, now, meter);
     }
 
-    fn wake(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
-        self.listen(index, now, meter);
-        let node = &mut self.nodes[index];
-        while let Some(transmission) = node.poll(now, meter).map(Rc::new) {
-            self.antennas[index].add(&transmission, None);
-            let paths = self.scenario.open_paths(index, transmission.time.start);
-            for path in paths.filter(|path| self.all_in_tune || self.scenario.is_in_tune(path)) {
-                self.antennas[path.to].add(&transmission, Some(path));
+    /// Wakes, once each, the nodes that are due by `until_ns`.
+    fn wake_until(&mut self, until_ns: i64, meter: &mut Meter) {
+        let mut due = Vec::new();
+        while let Some(&Reverse((nanos, index, boot))) = self.agenda.peek()
+            && nanos <= until_ns
+        {
+            self.agenda.pop();
+            if boot == self.nodes[index as usize].boots {
+                due.push((index as usize, TrueTime::from_parts(nanos, 0), None));
             }
         }
-        node.report_events(now, meter);
-        if let Some(deadline) = node.deadline() {
-            let nanos = deadline.max(now).to_parts().0.saturating_add(1);
-            self.agenda.push(Reverse((nanos, index as u32, node.boots)));
+        due.sort_unstable_by_key(|due| due.0);
+        let (mut nodes, mut passed) = (self.nodes.iter_mut(), 0);
+        let jobs = due.iter_mut().filter_map(|(index, now, next)| {
+            let skipped = *index - std::mem::replace(&mut passed, *index + 1);
+            Some((nodes.nth(skipped)?, *now, next))
+        });
+        let jobs: Vec<_> = jobs.collect();
+        let wake = |(node, now, next): (&mut Node, _, &mut _)| *next = node.wake(now);
+        if jobs.len() < LEAST_BATCH {
+            jobs.into_iter().for_each(wake);
+        } else {
+            jobs.into_par_iter().for_each(wake);
         }
+        for (index, now, next) in due {
+            self.publish(index, now, meter);
+            self.schedule(index, now, next);
+        }
+    }
+
+    fn schedule(&mut self, index: usize, now: TrueTime, next: Option<TrueTime>) {
+        let entry = |next: TrueTime| {
+            let nanos = next.max(now).to_parts().0.saturating_add(1);
+            Reverse((nanos, index as u32, self.nodes[index].boots))
+        };
+        self.agenda.extend(next.map(entry));
+    }
+
+    /// Tells the meter what a node has done, and puts what it sent on its way.
+    fn publish(&mut self, index: usize, now: TrueTime, meter: &mut Meter) {
+        let mut facts = std::mem::take(&mut self.nodes[index].facts);
+        for fact in facts.drain(..) {
+            match fact {
+                Fact::Event(event) => meter.event(index, now.as_secs(), event),
+                Fact::Signal(time_s) => meter.signal(index, time_s),
+                Fact::Data(burst) => meter.data(burst),
+                Fact::Turn(time_s, holds) => meter.turn(index, time_s, holds),
+                Fact::Sent(sent) => {
+                    let paths = self.scenario.open_paths(index, sent.time.start);
+                    for path in
+                        paths.filter(|path| self.all_in_tune || self.scenario.is_in_tune(path))
+                    {
+                        self.nodes[path.to].antenna.add(&sent, Some(path));
+                    }
+                }
+            }
+        }
+        self.nodes[index].facts = facts;
     }
 }

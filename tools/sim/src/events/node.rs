@@ -1,33 +1,45 @@
 //! One node of the event simulator: its MAC, between an oscillator and an ideal detector.
 
-use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use lampyr_dsp::channel::{Oscillator, TrueTime};
 use lampyr_dsp::detector::{PULSE_THRESHOLD_DB, REFERENCE_PULSE_LEN, SIGMA_AT_0_DB};
 use lampyr_dsp::modem::{HEADER_CAPTURE_DB, HEADER_THRESHOLD_DB, Mcs};
 use lampyr_mac::secure::{Keyring, Stamp};
-use lampyr_mac::{Arrival, ConfigError, Edge, Event, LocalTime, Mac, NetworkTime, NodeId, SyncLaw};
+use lampyr_mac::{
+    Arrival, ConfigError, Conflicts, Edge, Event, LocalTime, Mac, NetworkTime, NodeId, Slot,
+    SyncLaw,
+};
 use lampyr_node::config::{Demand, Traffic};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::air::{Heard, Opening, Transmission};
+use super::air::{Antenna, Heard, Opening, Transmission};
 use super::link::Link;
 use crate::loss::{self, power};
-use crate::measure::{Addressees, Burst, Meter};
+use crate::measure::{Addressees, Burst};
 use crate::scenario::{self, Action, Scenario};
 
 /// No pulse is found this far under the detector's threshold.
 const UNDETECTABLE_DB: f64 = 6.0;
 
 /// The SNR under which a node finds no pulse at all.
-pub(super) fn faintest_pulse_db(config: &lampyr_mac::Config) -> f64 {
+fn faintest_pulse_db(config: &lampyr_mac::Config) -> f64 {
     let gain = f64::from(config.airtime.pulse) / REFERENCE_PULSE_LEN as f64;
     PULSE_THRESHOLD_DB - 10.0 * gain.log10() - UNDETECTABLE_DB
+}
+
+/// What a node did, for the meter and the other nodes' antennas.
+pub(super) enum Fact {
+    Event(Event),
+    Signal(Range<f64>),
+    Data(Burst),
+    Turn(Range<f64>, Option<Slot>),
+    Sent(Arc<Transmission>),
 }
 
 pub(super) struct Node<'a> {
@@ -48,6 +60,8 @@ pub(super) struct Node<'a> {
     /// Whether its clock changes only when it wakes, short of meeting another network. A reading of
     /// it then need not wait for what it has yet to be handed.
     pub(super) steers_once_a_frame: bool,
+    pub(super) antenna: Antenna<'a>,
+    pub(super) facts: Vec<Fact>,
     /// Scratch space.
     receivers: Vec<NodeId>,
 }
@@ -79,6 +93,12 @@ impl<'a> Node<'a> {
             boots: 0,
             steers_once_a_frame: false,
             stamp,
+            antenna: Antenna::new(
+                scenario,
+                spec.mac.conflicts != Conflicts::Heard,
+                faintest_pulse_db(&spec.mac),
+            ),
+            facts: Vec::new(),
             receivers: Vec::new(),
         }
     }
@@ -118,7 +138,7 @@ impl<'a> Node<'a> {
         self.mac.iter_mut().for_each(|mac| mac.set_demand(demand));
     }
 
-    pub(super) fn deadline(&mut self) -> Option<TrueTime> {
+    fn deadline(&mut self) -> Option<TrueTime> {
         let deadline = self.mac.as_ref()?.next_deadline();
         Some(
             self.oscillator
@@ -126,9 +146,29 @@ impl<'a> Node<'a> {
         )
     }
 
-    pub(super) fn report_events(&mut self, now: TrueTime, meter: &mut Meter) {
+    /// Takes in all that has reached its antenna by `now`.
+    pub(super) fn listen(&mut self, now: TrueTime) {
+        let idle = Antenna::new(self.scenario, false, 0.0);
+        let mut antenna = std::mem::replace(&mut self.antenna, idle);
+        antenna.drain(now.as_secs(), |heard| self.hear(&heard));
+        self.antenna = antenna;
+        self.take_events();
+    }
+
+    /// Does what is due by `now`, and returns when it is next to.
+    pub(super) fn wake(&mut self, now: TrueTime) -> Option<TrueTime> {
+        self.listen(now);
+        while let Some(transmission) = self.poll(now).map(Arc::new) {
+            self.antenna.add(&transmission, None);
+            self.facts.push(Fact::Sent(transmission));
+        }
+        self.take_events();
+        self.deadline()
+    }
+
+    pub(super) fn take_events(&mut self) {
         while let Some(event) = self.mac.as_mut().and_then(Mac::poll_event) {
-            meter.event(self.index, now.as_secs(), event);
+            self.facts.push(Fact::Event(event));
             match event {
                 Event::NeighborFound(id) => self.neighbors.insert(id),
                 Event::NeighborLeft(id) | Event::NeighborLost(id) => self.neighbors.remove(&id),
@@ -138,8 +178,8 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// The node's next transmission, if it is time to hand one out. `meter` is told of it.
-    pub(super) fn poll(&mut self, now: TrueTime, meter: &mut Meter) -> Option<Transmission> {
+    /// The node's next transmission, if it is time to hand one out.
+    fn poll(&mut self, now: TrueTime) -> Option<Transmission> {
         let local = self.local(now);
         let mac = self.mac.as_mut()?;
         let part = mac.poll_part(local).map(|part| part.data);
@@ -174,14 +214,13 @@ impl<'a> Node<'a> {
             }
         });
         let opening_s = opening.as_ref().map(|opening| opening.time.clone());
-        if let Some(time_s) = opening_s.clone() {
-            meter.signal(self.index, time_s);
-        }
-        let data = self.send_data(&spans, at, meter);
+        self.facts.extend(opening_s.clone().map(Fact::Signal));
+        let data = self.send_data(&spans, at);
         let end_pulse = end_pulse.map(|first| at(first)..at(first + pulse));
         if let Some(pulse) = &end_pulse {
-            meter.signal(self.index, pulse.clone());
-            meter.turn(self.index, start.as_secs()..pulse.end, share);
+            self.facts.push(Fact::Signal(pulse.clone()));
+            self.facts
+                .push(Fact::Turn(start.as_secs()..pulse.end, share));
         }
         let parts = opening_s.iter().chain(&data).chain(&end_pulse);
         Some(Transmission {
@@ -191,18 +230,13 @@ impl<'a> Node<'a> {
             pulse_s: pulse as f64 * sample_s,
             data,
             end_pulse,
-            cut: Cell::new(f64::INFINITY),
+            cut: OnceLock::new(),
         })
     }
 
     /// Fills `spans` with bursts for the MAC's receivers, and returns when they are on the air.
     /// `at` gives the true time of a sample.
-    fn send_data(
-        &mut self,
-        spans: &[Range<i64>],
-        at: impl Fn(i64) -> f64,
-        meter: &mut Meter,
-    ) -> Vec<Range<f64>> {
+    fn send_data(&mut self, spans: &[Range<i64>], at: impl Fn(i64) -> f64) -> Vec<Range<f64>> {
         let mut on_air: Vec<Range<f64>> = Vec::new();
         let Some(first) = spans.first() else {
             return on_air;
@@ -227,13 +261,13 @@ impl<'a> Node<'a> {
                 Some(last) if last.end == time_s.start => last.end = time_s.end,
                 _ => on_air.push(time_s.clone()),
             }
-            meter.data(Burst {
+            self.facts.push(Fact::Data(Burst {
                 sender,
                 time_s,
                 to: Addressees::One(burst.to),
                 rate: Some(burst.rate),
                 payload: burst.payload,
-            });
+            }));
         });
         on_air
     }
@@ -244,7 +278,7 @@ impl<'a> Node<'a> {
     }
 
     /// Hands the MAC what a receiver would make of one edge of a transmission.
-    pub(super) fn hear(&mut self, heard: &Heard) {
+    fn hear(&mut self, heard: &Heard) {
         let pulse_db = loss::sinr_db(heard.level_db, heard.jamming + heard.over_pulse);
         let gain = f64::from(self.spec.mac.airtime.pulse) / REFERENCE_PULSE_LEN as f64;
         let amplitude = (gain * power(pulse_db)).sqrt();
@@ -260,6 +294,9 @@ impl<'a> Node<'a> {
         let opening = (heard.transmission.opening.as_ref())
             .filter(|opening| heard.edge == Edge::Start && self.decodes(opening, heard));
         match (&mut self.mac, opening) {
+            (Some(mac), Some(opening)) if opening.seal.map(|(key, _)| key) != self.spec.key => {
+                mac.handle_refused_header(arrival);
+            }
             (Some(mac), Some(opening)) => {
                 let stamp = opening.seal.map(|(_, stamp)| stamp);
                 mac.handle_beacon(arrival, &opening.beacon, stamp);
@@ -286,8 +323,7 @@ impl<'a> Node<'a> {
         let others = heard.over_header * power(HEADER_CAPTURE_DB - HEADER_THRESHOLD_DB);
         let sinr_db = loss::sinr_db(heard.header_db, heard.jamming + others);
         let hazard = loss::hazard(opening.rate, sinr_db, opening.samples);
-        opening.seal.as_ref().map(|(key, _)| key) == self.spec.key.as_ref()
-            && (hazard == 0.0 || !self.happens(loss::chance(hazard)))
+        (hazard == 0.0 || !self.happens(loss::chance(hazard)))
             && !self.happens(heard.path.beacon_loss)
     }
 

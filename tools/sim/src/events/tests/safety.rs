@@ -75,11 +75,6 @@ fn is_connected(links: &[(u16, Vec<u16>)]) -> bool {
 
 /// Runs random networks, and checks that they carry data, since silence would be safe too.
 fn never_collides(schedule: &str, count: u64) {
-    collide_at_most(0.0, schedule, count);
-}
-
-/// The same, where this `part` of the networks may have a collision.
-fn collide_at_most(part: f64, schedule: &str, count: u64) {
     let runs = seeds(count, |seed| {
         let run = play(&churn(seed, schedule), seed).1;
         let members = || {
@@ -100,10 +95,7 @@ fn collide_at_most(part: f64, schedule: &str, count: u64) {
         collided.len(),
         runs.len()
     );
-    if let Some((seed, _)) = collided
-        .first()
-        .filter(|_| collided.len() as f64 > part * runs.len() as f64)
-    {
+    if let Some((seed, _)) = collided.first() {
         panic!(
             "{collided:?}; the first, for `lampyr sim --events`:\nseed = {seed}\n{}",
             churn(*seed, schedule)
@@ -120,11 +112,23 @@ fn under_the_fast_law() {
     never_collides("law = \"fast\"", 100);
 }
 
-/// The aim is none. A newcomer that can read nobody has to speak blindly.
 #[test]
 #[ignore = "takes a minute"]
-fn at_most_two_of_a_thousand_networks_collide() {
-    collide_at_most(0.002, "law = \"fast\"", 1000);
+fn none_of_a_thousand_networks_collides() {
+    never_collides("law = \"fast\"", 1000);
+}
+
+#[test]
+fn a_newcomer_that_can_read_no_beacon_waits_for_a_hello() {
+    // The ends of the line start in the same air. The paper's law keeps them there.
+    let text = "frames = 200\nschedule.law = 'paper'\ntopology = { kind = 'line', nodes = 4 }
+        link = [{ nodes = [1, 5], start = '5s' }, { nodes = [4, 5], start = '5s' }]
+        node = [{ id = 1, slot = [0, 0.3] }, { id = 2, slot = [0.33, 0.63] }, { id = 3, slot = [0.66, 0.96] },
+                { id = 4, slot = [0, 0.3] }, { id = 5, start = '6s' }]";
+    for run in seeds(8, |seed| play(text, seed).1) {
+        assert_eq!(run.data_collisions, 0, "seed {}", run.seed);
+        assert!(run.nodes[4].goodput_bps > 0.0, "seed {}", run.seed);
+    }
 }
 
 #[test]

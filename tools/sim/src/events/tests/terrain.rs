@@ -55,6 +55,66 @@ fn a_hub_serves_leaves_that_cannot_hear_each_other_with_a_key_too() {
 }
 
 #[test]
+fn acknowledgements_leave_a_hub_of_thirty_room_for_data() {
+    let nodes = "node-defaults = { clock-ppm-spread = 20, key = \"k\" }";
+    let text = format!("frames = 400\n{nodes}\ntopology = {{ kind = \"star\", nodes = 31 }}");
+    assert!(all_deliver(&text, 1)[0].nodes[0].goodput_bps >= 50e3);
+}
+
+#[test]
+fn many_nodes_go_round_a_slow_link_but_keep_the_only_bridge() {
+    let is_up = |run: &Outcome, [a, b]: [u16; 2]| {
+        let neighbors = &run.nodes[usize::from(a) - 1].neighbors;
+        (neighbors.iter()).any(|other| other.id == b && other.link == "up")
+    };
+    for nodes in [4, 10] {
+        // The last two have a strong link, and a slow one to the rest.
+        let [bridge, pair] = [[1, nodes + 1], [nodes + 1, nodes + 2]];
+        let text = format!(
+            "frames = 120\n{CLOCKS}topology = {{ kind = 'clique', nodes = {nodes} }}
+             node = [{{ id = {} }}, {{ id = {} }}]
+             link = [{{ nodes = [2, 3], snr-db = 5 }}, {{ nodes = {bridge:?}, snr-db = 5 }}, {{ nodes = {pair:?} }}]",
+            pair[0], pair[1],
+        );
+        for run in all_deliver(&text, 2) {
+            assert!(is_up(&run, bridge));
+            assert_eq!(is_up(&run, [2, 3]), nodes == 4);
+        }
+    }
+}
+
+#[test]
+fn nodes_out_of_conflict_share_air_where_tables_go_round_slowly() {
+    // Two linked hubs have twelve leaves each. Leaves of different hubs may send together, so a
+    // frame needs 14 slots and not 26.
+    let links = (2..=26).map(|id| format!("{{ nodes = [{}, {id}] }}", 1 + id % 2));
+    let text = format!(
+        "frames = 300\n{CLOCKS}link-defaults.snr-db = 8\nnode = [{}]\nlink = [{}]",
+        (1..=26)
+            .map(|id| format!("{{ id = {id} }}"))
+            .collect::<Vec<_>>()
+            .join(", "),
+        links.collect::<Vec<_>>().join(", "),
+    );
+    for run in all_deliver(&text, 2) {
+        let least = run.nodes.iter().map(|node| node.share).fold(1.0, f64::min);
+        assert!(least >= 0.75 * 20.0 / (14.0 * 21.0), "{least}");
+    }
+}
+
+#[test]
+fn a_large_network_runs_the_same_on_any_number_of_cores() {
+    let text =
+        format!("frames = 20\n{CLOCKS}topology = {{ kind = 'disc', nodes = 300, neighbors = 6 }}");
+    let [one, three] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        pool.unwrap()
+            .install(|| serde_json::to_string(&play(&text, 1).1).unwrap())
+    });
+    assert!(one == three);
+}
+
+#[test]
 fn nodes_with_a_key_may_start_at_any_time() {
     let nodes = "node-defaults = { clock-ppm-spread = 20, key = \"k\", start-spread = \"3s\" }";
     all_deliver(
