@@ -72,7 +72,8 @@ pub(super) struct Receiver {
     pulses: VecDeque<Detection>,
     /// Everything that starts before this index has been read, apart from `pulses`.
     cursor: i64,
-    /// The end of the last burst or header that was found. The cursor never goes back before it.
+    /// The end of the last burst or header that was decoded. The cursor never goes back before it.
+    /// It does over a burst that it skipped, which may be a faint one with a neighbour's turn on top.
     read_until: i64,
     /// Whose burst may start right at the cursor.
     expected: Option<Talker>,
@@ -288,12 +289,12 @@ impl Receiver {
             (head, Fate::ForOthers)
         } else if let Some(info) = self.decode(sample, talker.cfo, payload)? {
             self.expected = Some(talker.retuned(info.cfo));
+            self.read_until = sample + info.len as i64;
             (info, Fate::Read)
         } else {
             (head, Fate::Corrupt)
         };
         self.cursor += info.len.max(1) as i64;
-        self.read_until = self.cursor;
         Ok((head.tag != tag::BEACON).then_some(Heard::Data {
             sample,
             info,
