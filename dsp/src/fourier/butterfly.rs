@@ -2,16 +2,14 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use fearless_simd::Simd;
-
-use crate::simd::Wide;
+use crate::simd::{Floats, Parts};
 
 /// `a - jb` and `a + jb`.
 #[inline(always)]
-fn cross<S: Simd>(a: Wide<S>, b: Wide<S>) -> (Wide<S>, Wide<S>) {
+fn cross<V: Floats>(a: Parts<V>, b: Parts<V>) -> (Parts<V>, Parts<V>) {
     (
-        Wide::new(a.re + b.im, a.im - b.re),
-        Wide::new(a.re - b.im, a.im + b.re),
+        Parts::new(a.re + b.im, a.im - b.re),
+        Parts::new(a.re - b.im, a.im + b.re),
     )
 }
 
@@ -20,14 +18,14 @@ pub(super) trait Butterfly {
     fn transformed(self) -> Self;
 }
 
-impl<S: Simd> Butterfly for [Wide<S>; 2] {
+impl<V: Floats> Butterfly for [Parts<V>; 2] {
     #[inline(always)]
     fn transformed(self) -> Self {
         [self[0] + self[1], self[0] - self[1]]
     }
 }
 
-impl<S: Simd> Butterfly for [Wide<S>; 4] {
+impl<V: Floats> Butterfly for [Parts<V>; 4] {
     #[inline(always)]
     fn transformed(self) -> Self {
         let [a, b, c, d] = self;
@@ -37,7 +35,7 @@ impl<S: Simd> Butterfly for [Wide<S>; 4] {
     }
 }
 
-impl<S: Simd> Butterfly for [Wide<S>; 5] {
+impl<V: Floats> Butterfly for [Parts<V>; 5] {
     #[inline(always)]
     fn transformed(self) -> Self {
         // Of a fifth of a turn, and of two.
@@ -57,7 +55,7 @@ impl<S: Simd> Butterfly for [Wide<S>; 5] {
     }
 }
 
-impl<S: Simd> Butterfly for [Wide<S>; 8] {
+impl<V: Floats> Butterfly for [Parts<V>; 8] {
     #[inline(always)]
     fn transformed(self) -> Self {
         let even = [self[0], self[2], self[4], self[6]].transformed();

@@ -1,14 +1,15 @@
 //! The Fourier transform that the detector and the modem run on.
 //!
 //! It exists because filtering has no use for bins in order, nor for real and imaginary parts side
-//! by side. Without either it is over twice as fast as a general transform, and gives the same bits
-//! on every processor. Tests hold it to rustfft.
+//! by side. Without either it can fill AVX-512's registers, which rustfft does not use, and gives
+//! the same bits on every processor. Tests hold it to rustfft.
 //!
 //! A spectrum is a number of tiles. With `T` of them, each holds every `T`th bin, from one of the
 //! lowest `T` up. So the same place in all tiles makes up `T` neighbouring bins, and a spectrum of
 //! one tile is in its natural order.
 
 mod butterfly;
+mod halves;
 #[cfg(test)]
 mod tests;
 mod tile;

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::butterfly::Butterfly;
-use super::turn;
+use super::{halves, turn};
 use crate::simd::{Row, WIDTH, Wide, vectorised};
 
 /// The points in a tile.
@@ -42,8 +42,16 @@ impl Tiles {
         let [sources, filters] =
             [source, filter].map(|rows| rows.unwrap_or_default().as_chunks::<TILE_ROWS>().0);
         vectorised!(simd => {
+            let mut scratch = [[Row::ZERO; TILE_ROWS]; 2];
             for (index, tile) in rows.as_chunks_mut::<TILE_ROWS>().0.iter_mut().enumerate() {
                 let source = sources.get(index).unwrap_or(tile);
+                if !holds_a_tile(simd) {
+                    let (filter, [turned, columns]) = (filters.get(index), &mut scratch);
+                    halves::down::<_, FUSED>(simd, source, filter, inverse, &self.first, turned);
+                    halves::transpose(simd, turned, columns);
+                    halves::along::<_, FUSED>(simd, columns, &self.last, tile, inverse);
+                    continue;
+                }
                 let mut values = [Wide::load(simd, &Row::ZERO); TILE_ROWS];
                 if let Some(filter) = filters.get(index) {
                     for n in 0..TILE_ROWS {
@@ -85,6 +93,12 @@ impl Tiles {
             (even - odd).store_swapped(&mut out[n + TILE_ROWS / 2], swap);
         }
     }
+}
+
+/// Whether the registers are as wide as a row, and so also many enough.
+#[inline(always)]
+fn holds_a_tile<S: Simd>(_: S) -> bool {
+    S::f32s::LEN == WIDTH
 }
 
 /// Interleaves the first 64 values with the last.

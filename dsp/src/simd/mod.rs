@@ -12,7 +12,7 @@ use fearless_simd::Level;
 use fearless_simd::Simd;
 
 pub(crate) use sums::{correlation, energy, subtract_scaled, sum, variance};
-pub(crate) use wide::{Row, WIDTH, Wide, from_rows, narrow, to_rows};
+pub(crate) use wide::{Floats, Parts, Row, WIDTH, Wide, from_rows, narrow, to_rows};
 
 /// The best instruction set of this processor.
 #[inline(always)]
@@ -35,13 +35,19 @@ macro_rules! vectorised {
             fearless_simd::Simd::vectorize(
                 $simd,
                 #[inline(always)]
-                || $work,
+                || {
+                    $crate::simd::align_stack();
+                    $work
+                },
             )
         } else if let Some($simd) = level.as_avx2() {
             fearless_simd::Simd::vectorize(
                 $simd,
                 #[inline(always)]
-                || $work,
+                || {
+                    $crate::simd::align_stack();
+                    $work
+                },
             )
         } else {
             let $simd = level.as_sse2().expect("x86-64 includes SSE2");
@@ -62,6 +68,15 @@ macro_rules! vectorised {
 }
 
 pub(crate) use vectorised;
+
+/// Has the calling function keep its stack on a cache line. Otherwise the registers that it spills
+/// straddle two in every other run of the program, which can halve its speed.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn align_stack() {
+    let row = std::mem::MaybeUninit::<Row>::uninit();
+    std::hint::black_box(&row);
+}
 
 /// Runs plain code, with whatever is inlined into it compiled for AVX2 where there is that. SSE2
 /// and NEON are their targets' baseline, and need no copy.

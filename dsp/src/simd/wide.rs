@@ -5,7 +5,7 @@ use std::ops::{Add, Mul, Sub};
 
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, mask32x16};
+use fearless_simd::{f32x8, f32x16, mask32x16};
 use num_complex::Complex64;
 
 use super::vectorised;
@@ -64,19 +64,63 @@ pub(crate) fn narrow(value: Complex64) -> Sample {
     Sample::new(value.re as f32, value.im as f32)
 }
 
-/// Sixteen numbers in registers.
+/// Numbers in registers.
 #[derive(Clone, Copy)]
-pub(crate) struct Wide<S: Simd> {
-    pub(crate) re: f32x16<S>,
-    pub(crate) im: f32x16<S>,
+pub(crate) struct Parts<V> {
+    pub(crate) re: V,
+    pub(crate) im: V,
 }
 
-impl<S: Simd> Wide<S> {
+impl<V: Floats> Parts<V> {
     #[inline(always)]
-    pub(crate) fn new(re: f32x16<S>, im: f32x16<S>) -> Self {
+    pub(crate) fn new(re: V, im: V) -> Self {
         Self { re, im }
     }
 
+    /// The product. If `FUSED` it is quicker, but its last bits depend on the processor.
+    #[inline(always)]
+    pub(crate) fn times<const FUSED: bool>(self, other: Self) -> Self {
+        match FUSED {
+            true => Self::new(
+                self.re.times_minus(other.re, self.im * other.im),
+                self.re.times_plus(other.im, self.im * other.re),
+            ),
+            false => self * other,
+        }
+    }
+}
+
+/// A vector of eight or sixteen.
+pub(crate) trait Floats:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Mul<f32, Output = Self>
+{
+    fn times_plus(self, factor: Self, term: Self) -> Self;
+    fn times_minus(self, factor: Self, term: Self) -> Self;
+}
+
+macro_rules! floats {
+    ($vector:ident) => {
+        impl<S: Simd> Floats for $vector<S> {
+            #[inline(always)]
+            fn times_plus(self, factor: Self, term: Self) -> Self {
+                self.mul_add(factor, term)
+            }
+
+            #[inline(always)]
+            fn times_minus(self, factor: Self, term: Self) -> Self {
+                self.mul_sub(factor, term)
+            }
+        }
+    };
+}
+
+floats!(f32x8);
+floats!(f32x16);
+
+/// Sixteen numbers in registers.
+pub(crate) type Wide<S> = Parts<f32x16<S>>;
+
+impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub(crate) fn splat(simd: S, value: Sample) -> Self {
         Self::new(f32x16::splat(simd, value.re), f32x16::splat(simd, value.im))
@@ -135,18 +179,6 @@ impl<S: Simd> Wide<S> {
         Self::new(kept.select(self.re, zero), kept.select(self.im, zero))
     }
 
-    /// The product. If `FUSED` it is quicker, but its last bits depend on the processor.
-    #[inline(always)]
-    pub(crate) fn times<const FUSED: bool>(self, other: Self) -> Self {
-        match FUSED {
-            true => Self::new(
-                self.re.mul_sub(other.re, self.im * other.im),
-                self.re.mul_add(other.im, self.im * other.re),
-            ),
-            false => self * other,
-        }
-    }
-
     /// Times the conjugate of `other`.
     #[inline(always)]
     pub(crate) fn times_conj(self, other: Self) -> Self {
@@ -187,7 +219,7 @@ pub(super) fn pairs<S: Simd>(simd: S, samples: &[Sample]) -> [f32x16<S>; 2] {
     ]
 }
 
-impl<S: Simd> Add for Wide<S> {
+impl<V: Floats> Add for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
@@ -196,7 +228,7 @@ impl<S: Simd> Add for Wide<S> {
     }
 }
 
-impl<S: Simd> Sub for Wide<S> {
+impl<V: Floats> Sub for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
@@ -205,7 +237,7 @@ impl<S: Simd> Sub for Wide<S> {
     }
 }
 
-impl<S: Simd> Mul for Wide<S> {
+impl<V: Floats> Mul for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
@@ -217,7 +249,7 @@ impl<S: Simd> Mul for Wide<S> {
     }
 }
 
-impl<S: Simd> Mul<f32> for Wide<S> {
+impl<V: Floats> Mul<f32> for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
