@@ -54,6 +54,8 @@ pub struct LinkConfig {
     network: u16,
     frame: f64,
     cycles: u8,
+    /// In frames.
+    lead: f64,
     listen_only: bool,
     rates: Vec<Rate>,
 }
@@ -72,6 +74,7 @@ impl LinkConfig {
             network: config.network,
             frame: config.frame,
             cycles: config.cycles,
+ lead: f64::from(config.lead) / config.frame,
             listen_only: config.listen_only,
             rates,
         }
@@ -177,7 +180,7 @@ impl Link {
         let window = config.window_limit();
         Self {
             peers: BTreeMap::new(),
-            broadcast: Sender::new(BROADCAST, random.next_u32(), config.frame, window),
+            broadcast: Sender::new(BROADCAST, random.next_u32(), &config),
             streams: BTreeMap::new(),
             inbox: Inbox::new(window),
             demand: AutoDemand::new(config.cycles),
@@ -342,8 +345,7 @@ impl Link {
                 sender: Sender::new(
                     id,
                     self.random.next_u32(),
-                    config.frame,
-                    config.window_limit(),
+                    config,
                 ),
                 rates: RateControl::new(&config.rates, config.fixed_rate),
                 up: false,

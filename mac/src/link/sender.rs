@@ -9,7 +9,7 @@ use super::queue::Queue;
 use super::rate::RateControl;
 use super::timeout::Timeout;
 use super::wire::{self, Ack, Fragment, Section};
-use super::{BROADCAST, Counters, DropReason, WINDOW_PACKETS};
+use super::{BROADCAST, Counters, DropReason, LinkConfig, WINDOW_PACKETS};
 use crate::{LocalTime, NodeId};
 
 /// How often a byte is sent before its packet is dropped.
@@ -76,9 +76,9 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub(super) fn new(to: NodeId, random: u32, frame: f64, window_limit: usize) -> Self {
+    pub(super) fn new(to: NodeId, random: u32, config: &LinkConfig) -> Self {
         Self {
-            queue: Queue::new(frame),
+            queue: Queue::new(config.frame),
             airtime: 0.0,
             midway: false,
             to,
@@ -87,10 +87,10 @@ impl Sender {
             floor: (random >> 16).into(),
             window: VecDeque::new(),
             window_bytes: 0,
-            window_limit,
+            window_limit: config.window_limit(),
             waiting: BTreeMap::new(),
             flights: VecDeque::new(),
-            timeout: Timeout::default(),
+            timeout: Timeout::new(config.cycles, config.lead),
             overdue: VecDeque::new(),
             floor_due: false,
             gave_up: false,

@@ -61,6 +61,29 @@ fn a_long_transmit_lead_is_learnt_and_not_taken_for_loss() {
 }
 
 #[test]
+fn with_ten_cycles_leads_of_half_a_frame_are_not_taken_for_loss() {
+    // A lead that has grown since the start has to be learnt.
+    for (lead, turns_to_learn) in [(0.5, 0), (0.03, 400)] {
+        let mut air = Air::new(2, 6);
+        for node in 0..2 {
+            let mut config = config(node as u16);
+            (config.cycles, config.lead) = (10, lead);
+            air.restart(node, config, true);
+        }
+        (air.lead_turns, air.room) = (10, vec![9000; 2]);
+        let mut run = |turns| {
+            for _ in 0..turns {
+                air.offer(0, 1, 1500);
+                air.run(1);
+            }
+            air.links[0].counters().retransmissions
+        };
+        let (learning, after) = (run(turns_to_learn), run(200));
+        assert_eq!(after, learning, "{lead}");
+    }
+}
+
+#[test]
 fn the_longest_packet_crosses_many_small_slots() {
     for to in [1, BROADCAST] {
         let mut air = Air::new(3, 3);
