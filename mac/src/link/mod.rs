@@ -74,7 +74,7 @@ impl LinkConfig {
             network: config.network,
             frame: config.frame,
             cycles: config.cycles,
- lead: f64::from(config.lead) / config.frame,
+            lead: f64::from(config.lead) / config.frame,
             listen_only: config.listen_only,
             rates,
         }
@@ -342,11 +342,7 @@ impl Link {
         let config = &self.config;
         if self.peers.len() < MAX_PEERS && id != BROADCAST {
             self.peers.entry(id).or_insert_with(|| Peer {
-                sender: Sender::new(
-                    id,
-                    self.random.next_u32(),
-                    config,
-                ),
+                sender: Sender::new(id, self.random.next_u32(), config),
                 rates: RateControl::new(&config.rates, config.fixed_rate),
                 up: false,
                 acks_due: 0,

@@ -201,14 +201,11 @@ impl Mac {
                 .collect()
         };
         let own = self.geometry.cycles.parts(self.own.claim.hold);
-        // In a crowd the beacons make way for a hello that they have drowned. If all who try again
-        // chose the few windows that are free anyway, they would drown each other.
+        // In a crowd the beacons make way for a hello that they have drowned.
         let yielding = target.is_some()
             && !cold
             && !self.is_seated()
             && self.geometry.is_crowd(self.neighbors.len() + 1);
-        let heedless =
-            yielding && self.now < self.hellos.yield_until.max(self.hellos.knocked + RENEWAL);
         let mut best = None;
         for start in places {
             let lot: u8 = self.rng.random();
@@ -229,7 +226,6 @@ impl Mac {
                 drowned |=
                     neighbor.bit | self.rivals.get(neighbor.name).map_or(0, |rival| rival.via);
             }
-            let drowned = if heedless { 0 } else { drowned };
             let futile = drowned & target.map_or(u64::MAX, |target| target.1) != 0;
             let cost = (
                 self.heeded().filter(exposed).count(),

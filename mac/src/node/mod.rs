@@ -6,9 +6,11 @@ mod compose;
 mod gate;
 mod hello;
 mod join;
+mod park;
 mod receive;
 mod report;
 mod turn;
+mod wish;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
