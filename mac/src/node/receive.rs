@@ -1,6 +1,7 @@
 //! Taking in what the radio hears.
 
 use super::Mac;
+use super::turn::MOST_DELAY;
 use crate::beacon::{Beacon, Entry, Hearing, Kind, Standing, Verdict};
 use crate::grade::{CONTENDED, LOUD_DB, REMOTE_DB, STRONG_DB};
 use crate::secure::Stamp;
@@ -92,7 +93,10 @@ impl Mac {
                     .heeded()
                     .any(|n| n.standing == Standing::Interferer && n.turn.contains(position)) => {}
             None => {
-                let warm = self.heeded().any(|n| n.said.open);
+                // A neighbour's beacon that was delayed, as under a hush, does not come there again.
+                let reach = steps((MOST_DELAY * self.geometry.min_turn).min(0.5));
+                let delayed = self.heeded().any(|n| n.turn.head(reach).contains(position));
+                let warm = self.heeded().any(|n| n.said.open) && !delayed;
                 self.strays.hear(
                     (edge, position),
                     steps(self.geometry.slack / 2.0),

@@ -17,6 +17,8 @@ use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
 /// How often in a frame a node without a slot looks whether it can get on.
 const LOOKS: f64 = 4.0;
+/// How late in its slot a beacon may start, in shortest turns.
+pub(super) const MOST_DELAY: f64 = 4.0;
 
 /// One transmission, as sample indexes on the node's own clock.
 #[derive(Clone, Debug)]
@@ -301,8 +303,8 @@ impl Mac {
         };
         let drowned = self.now < self.plan.hushed_until || (!self.plan.gate_open && unheard());
         // Half of a short slot is left for the table.
-        let most =
-            ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 }).min(4 * shortest);
+        let most = ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 })
+            .min(MOST_DELAY as i64 * shortest);
         // A node that hears the trouble itself is unlikely to be its cause.
         let hears_it =
             self.arbiter.hush || (!self.arbiter.open && self.strays.hint_at_a_slot(self.now));
