@@ -13,8 +13,7 @@ use crate::span::{Span, steps};
 use crate::timers::{BLIND, CALL, FRESH, MEMORY, PATIENCE, RENEWAL};
 use crate::{LocalTime, NetworkTime, State};
 
-/// The chance of using a window that is not free at every neighbour, when there is no better. It is
-/// a quarter of this where data may be lost, and not just the hello.
+/// The chance of using a window that is not free at every neighbour, when there is no better.
 const RISK: f64 = 0.125;
 
 #[derive(Clone, Copy, Debug)]
@@ -86,9 +85,19 @@ impl Mac {
         let heeded = (0..self.neighbors.len()).filter(|&index| {
             self.neighbors[index].standing != Standing::Noise || self.neighbors[index].is_stranger()
         });
-        let needy: ArrayVec<usize, 64> = heeded
+        let mut needy: ArrayVec<usize, 64> = heeded
             .filter(|&index| !self.wish.span.is_empty() && self.needs_hello(&self.neighbors[index]))
             .collect();
+        // One hello brings those on another clock to ours. Until then any other would cost them data.
+        let apart = |n: &Neighbor| {
+            n.ahead.is_some() && n.said.open && n.is_arbiter() && n.is_kin(&self.config)
+        };
+        if !self.is_seated() && self.neighbors.iter().any(apart) {
+            needy.retain(|index| apart(&self.neighbors[*index]));
+            if needy.is_empty() {
+                return None;
+            }
+        }
         if !needy.is_empty() {
             return Some(Some(needy[self.rng.random_range(0..needy.len())]));
         }
@@ -244,11 +253,10 @@ impl Mac {
             }
         }
         let ((exposed, futile, ..), start) = best?;
-        let worth_it = (exposed == 0 && (!futile || yielding))
-            || (target.is_some()
-                && self
-                    .rng
-                    .random_bool(if exposed > 0 { RISK / 4.0 } else { RISK }));
+        let worth_it = match exposed {
+            0 => !futile || yielding || (target.is_some() && self.rng.random_bool(RISK)),
+            _ => !futile && target.is_some() && self.rng.random_bool(RISK),
+        };
         if !worth_it {
             self.hellos.next = self.now + 1.0;
             return None;
