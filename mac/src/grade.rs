@@ -15,6 +15,8 @@ pub(crate) const STRONG_DB: f64 = 7.0;
 pub(crate) const CONTENDED: usize = 8;
 /// The level from which a sender is avoided: where it doubles the noise.
 const FAINT_DB: f64 = 0.0;
+/// The same where nodes move, so that slots have parted by then.
+const NEARING_DB: f64 = -1.5;
 /// The loss of beacons above which a link counts as a step weaker than its level.
 const LOSSY: f64 = 0.6;
 /// How much worse a link must get to lose what it has reached, in level and in loss.
@@ -53,7 +55,8 @@ impl Grade {
     }
 
     /// Takes in a beacon that came after `missed` lost ones. The link is worth using from `bar_db`.
-    pub(crate) fn hear(&mut self, heard: Arrival, missed: u8, bar_db: f64) {
+    /// Among nodes that are `moving`, a sender is avoided before it does harm.
+    pub(crate) fn hear(&mut self, heard: Arrival, missed: u8, bar_db: f64, moving: bool) {
         let missed = f64::from(missed.min(16));
         self.beacons = (self.beacons + missed + 1.0).min(MEMORY);
         self.loss += (missed - self.loss * (missed + 1.0)) / self.beacons;
@@ -70,7 +73,7 @@ impl Grade {
         let strong = passes(STRONG_DB, Hearing::Strong);
         self.ours = match (
             passes(bar_db, Hearing::Loud),
-            passes(FAINT_DB, Hearing::Faint),
+            passes(if moving { NEARING_DB } else { FAINT_DB }, Hearing::Faint),
         ) {
             _ if strong == (true, true) => Hearing::Strong,
             ((true, true), _) => Hearing::Loud,
@@ -115,7 +118,7 @@ mod tests {
         let at = |db| Arrival::new(LocalTime::default(), 0.01, db);
         let mut grade = Grade::new(at(levels[0]));
         let settle = |&db: &f64| {
-            (0..60).for_each(|_| grade.hear(at(db), missed, bar_db));
+            (0..60).for_each(|_| grade.hear(at(db), missed, bar_db, false));
             grade.standing()
         };
         levels.iter().map(settle).collect()

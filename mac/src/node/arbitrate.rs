@@ -163,8 +163,10 @@ impl Mac {
                 .iter()
                 .any(|n| n.is_arbiter() && n.said.missed)
                 || self.is_judged(Verdict::Overlap);
-            let joining =
-                (asking || busy || self.now - self.hellos.knocked < FRESH) && open <= closed;
+            // Where some are out of earshot, more may be just beyond, and founding a network of their own.
+            let young = self.rivals.any_hidden() && self.now - self.arbiter.alone < PATIENCE;
+            let joining = (asking || busy || young || self.now - self.hellos.knocked < FRESH)
+                && open <= closed;
             let in_order = obeyed && !self.is_puzzled() && !joining;
             self.arbiter.open = in_order || self.now - self.arbiter.alone > self.founding_time();
         }

@@ -81,6 +81,8 @@ pub struct Mac {
     neighbors: Vec<Neighbor>,
     /// None of them is strong, so weak links have to do.
     remote: bool,
+    /// The distance to one of them is changing.
+    moving: bool,
     rivals: Rivals,
     strays: Strays,
     other_clocks: OtherClocks,
@@ -116,6 +118,7 @@ impl Mac {
             sync: Sync::new(now, &config, rng.random()),
             neighbors: Vec::new(),
             remote: true,
+            moving: false,
             rivals: Rivals::default(),
             strays: Strays::default(),
             other_clocks: OtherClocks::default(),

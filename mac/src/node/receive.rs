@@ -93,9 +93,10 @@ impl Mac {
                     .heeded()
                     .any(|n| n.standing == Standing::Interferer && n.turn.contains(position)) => {}
             None => {
-                // A neighbour's beacon that was delayed, as under a hush, does not come there again.
+                // A beacon that a neighbour delayed for a hush does not come there again.
                 let reach = steps((MOST_DELAY * self.geometry.min_turn).min(0.5));
-                let delayed = self.heeded().any(|n| n.turn.head(reach).contains(position));
+                let delayed = self.now < self.plan.hushed_until + RENEWAL
+                    && self.heeded().any(|n| n.turn.head(reach).contains(position));
                 let warm = self.heeded().any(|n| n.said.open) && !delayed;
                 self.strays.hear(
                     (edge, position),
@@ -175,7 +176,7 @@ impl Mac {
         } else {
             LOUD_DB
         };
-        neighbor.grade.hear(heard, missed, bar_db);
+        neighbor.grade.hear(heard, missed, bar_db, self.moving);
         if neighbor.hold().is_empty() && !beacon.hold.is_empty() {
             // One of those who knocked is in.
             self.hellos.yield_until -= PATIENCE;

@@ -224,6 +224,7 @@ impl Mac {
             n.is_kin(&self.config) && n.grade.level_db >= LOUD_DB && !n.grade.is_deaf()
         };
         self.remote = !self.neighbors.iter().any(strong);
+        self.moving = self.neighbors.iter().any(|n| n.clock.range.is_moving());
         for index in 0..self.neighbors.len() {
             if !self.neighbors[index].live {
                 self.regrade(index);

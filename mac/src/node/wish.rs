@@ -91,6 +91,7 @@ impl Mac {
             self.is_seated(),
         );
         view.slow = self.geometry.rates.len() > 1 && self.fastest_class() == 0;
+        view.moving = self.moving;
         view.overlapped = self.is_judged(Verdict::Overlap);
         self.scheduler.step(self.wish, &view, &mut self.rng)
     }

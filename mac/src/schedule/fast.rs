@@ -67,7 +67,8 @@ impl Fast {
                 let mut around = Surroundings::default();
                 around.survey(centre, load.total, view);
                 let (mut centre, mut fit) = (centre, around.best_fit());
-                let cramped = view.seated && fit.ratio < CONTENT && self.steps < CREEP;
+                let cramped =
+                    view.seated && !view.moving && fit.ratio < CONTENT && self.steps < CREEP;
                 if let Some(hole) = stack.step(cramped.then_some(wish.span), view, rng) {
                     around.survey(hole, load.total, view);
                     (centre, fit) = (hole, around.best_fit());

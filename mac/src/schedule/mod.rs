@@ -33,6 +33,8 @@ pub(crate) struct View<'a> {
     pub(crate) slow: bool,
     /// Whether its slot has been found to overlap another.
     pub(crate) overlapped: bool,
+    /// Whether it or a neighbour moves, so that nodes out of conflict may not stay so.
+    pub(crate) moving: bool,
 }
 
 impl<'a> View<'a> {
@@ -59,6 +61,7 @@ impl<'a> View<'a> {
             seated,
             slow: false,
             overlapped: false,
+            moving: false,
         }
     }
 
