@@ -12,7 +12,7 @@ use crate::grade::LOUD_DB;
 use crate::neighbor::Neighbor;
 use crate::rivals::OWN_BIT;
 use crate::span::frames;
-use crate::timers::{FRESH, LEASE, PATIENCE};
+use crate::timers::{FRESH, LEASE, RENEWAL};
 use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
 /// How often in a frame a node without a slot looks whether it can get on.
@@ -236,7 +236,9 @@ impl Mac {
         }
         // Where data flows, even one stray pulse is a node with another clock. If its slot shows no
         // pulses, that is because it lies in this node's own.
-        let listens = self.arbiter.open && self.strays.hint_at_a_slot(self.now);
+        let listens = self.arbiter.open
+            && self.strays.hint_at_a_slot(self.now)
+            && self.strays.may_be_kin(self.now);
         let asks = self.needs_quiet();
         let quiet = self.strays.afford_quiet(asks || listens, self.now);
         self.arbiter.hush = asks && quiet;
@@ -385,7 +387,11 @@ impl Mac {
     fn header_limit(&self, air: &Range<i64>) -> Option<i64> {
         let pulse = i64::from(self.config.airtime.pulse);
         let shortest = (self.geometry.min_turn * self.config.frame) as i64 - pulse;
-        let yields = self.now < self.hellos.yield_until.min(self.hellos.knocked + PATIENCE)
+        let yields = self.now
+            < self
+                .hellos
+                .yield_until
+                .min(self.hellos.knocked + 2.0 * RENEWAL)
             && self.geometry.is_crowd(self.neighbors.len() + 1)
             && self.may_skip();
         let mut limit = air.end - pulse;
