@@ -1,6 +1,9 @@
 //! The most loaded clique that a node can see itself to be in.
 
+use arrayvec::ArrayVec;
+
 use super::View;
+use crate::rivals::{MAX_RIVALS, Rival};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Load {
@@ -60,4 +63,12 @@ pub(super) fn heaviest(view: &View) -> Load {
         is_whole,
         rivals: rivals.len(),
     }
+}
+
+/// The load of a rival that sees a lone clique. This node is in that, so it knows all the members.
+pub(super) fn of_lone_clique(rival: &Rival, view: &View) -> f64 {
+    let members = (view.rivals.conflicting())
+        .filter(|other| other.name == rival.name || view.rivals.conflict(rival, other));
+    let demands: ArrayVec<u16, MAX_RIVALS> = members.map(|other| other.wish.demand).collect();
+    1.0 / view.scale(demands.iter().copied().chain([view.demand]))
 }

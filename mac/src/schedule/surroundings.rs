@@ -7,7 +7,7 @@
 
 use arrayvec::ArrayVec;
 
-use super::{Hint, View, largest};
+use super::{Hint, View, largest, load};
 use crate::beacon::Name;
 use crate::rivals::MAX_RIVALS;
 use crate::span::frames;
@@ -98,8 +98,8 @@ impl Surroundings {
                     self.unrest |= searching;
                     load
                 }
-                // All its rivals are ours too, so its clique is no more loaded than ours.
-                Hint::Rank(_) => load,
+                // Were it taken for as loaded as we are, each would wait for the other to shrink.
+                Hint::Rank(_) => load::of_lone_clique(rival, view).min(load),
             };
             // Of two nodes with the same centre, the lower name goes first.
             let tie = u32::from(rival.name < view.name);
