@@ -80,8 +80,10 @@ impl Table {
         neighbors: &mut [Neighbor],
         rivals: &Rivals,
         geometry: &Geometry,
-        now: f64,
+        (now, lead): (f64, f64),
     ) -> usize {
+        // A lease loses one lead while it is answered, and another because turns are planned ahead.
+        let renewal = (RENEWAL - 2.0 * lead).max(1.0);
         let planners = neighbors.iter().filter(|n| n.standing != Standing::Noise);
         let everyone = planners.fold(OWN_BIT, |all, n| all | n.bit);
         let mut bytes = beacon.encoded_len();
@@ -106,7 +108,7 @@ impl Table {
             // A lossy link needs more tries to a lease. A tenant that has yet to take what it was
             // granted may have lost the answer.
             let period = if counts {
-                RENEWAL * (1.0 - 1.5 * neighbor.grade.loss).max(0.3)
+                renewal * (1.0 - 1.5 * neighbor.grade.loss).max(0.3)
             } else {
                 PATIENCE
             };

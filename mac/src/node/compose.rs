@@ -134,12 +134,13 @@ impl Mac {
             .saturating_sub(beacon.encoded_len() + 1);
         self.other_clocks
             .witness(beacon, (spare / size::WITNESS).div_ceil(2), self.now);
+        let times = (self.now, self.lead());
         let due = self.table.review(
             beacon,
             &mut self.neighbors,
             &self.rivals,
             &self.geometry,
-            self.now,
+            times,
         );
         let class = (0..top)
             .find(|&class| rates[class].len(due) <= cheap)
