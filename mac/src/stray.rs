@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 use crate::Edge;
 use crate::span::near;
-use crate::timers::{FRESH, HUSH_BUDGET, PATIENCE, PLAIN_EVERY, RENEWAL};
+use crate::timers::{FRESH, HUSH_BUDGET, MEMORY, PATIENCE, PLAIN_EVERY, RENEWAL};
 
 #[derive(Clone, Copy, Debug)]
 struct Stray {
@@ -31,6 +31,8 @@ pub(crate) struct Strays {
     exhausted: bool,
     /// Frames in a row in which they hinted at a slot.
     hinted: f64,
+    /// Their senders may be taking data in air that this node is about to take.
+    pub(crate) vital: bool,
     /// When one last had a header that was read, and was no neighbour's.
     pub(crate) foreign: Option<f64>,
 }
@@ -66,12 +68,17 @@ impl Strays {
             .retain(|stray| !accounts_for(stray.edge, stray.position));
     }
 
+    /// How long the node tries to read their headers.
+    fn patience(&self) -> f64 {
+        if self.vital { MEMORY } else { PATIENCE }
+    }
+
     /// Those of the last frame that have not outlasted all attempts to read them. An END is sure
     /// to be a slot's, whose node may have left out a turn since.
     fn fresh(&self, now: f64) -> impl Iterator<Item = &Stray> {
         self.seen.iter().filter(move |stray| {
             let skipped = f64::from(u8::from(stray.edge == Edge::End));
-            now - stray.last < FRESH + skipped && now - stray.first < PATIENCE
+            now - stray.last < FRESH + skipped && now - stray.first < self.patience()
         })
     }
 
@@ -82,7 +89,7 @@ impl Strays {
 
     /// Whether an unknown node may hold a slot here, and there is still hope of getting to know it.
     pub(crate) fn hint_at_a_slot(&self, now: f64) -> bool {
-        self.hinted < PATIENCE && self.show_a_slot(now)
+        self.hinted < self.patience() && self.show_a_slot(now)
     }
 
     fn show_a_slot(&self, now: f64) -> bool {

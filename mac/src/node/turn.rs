@@ -234,6 +234,9 @@ impl Mac {
         if let Some(jump) = self.sync.steer(now, &mut self.neighbors, &self.config) {
             self.follow_jump(jump);
         }
+        self.strays.vital = !self.is_seated()
+            && self.strays.may_be_kin(self.now)
+            && self.heeded().any(|n| n.said.open);
         // Where data flows, even one stray pulse is a node with another clock. If its slot shows no
         // pulses, that is because it lies in this node's own.
         let listens = self.arbiter.open
