@@ -153,7 +153,10 @@ impl Geometry {
     ///
     /// Their places depend only on the frame count, so all nodes on one clock agree on them, and
     /// change each frame, so no beacon is hit for long.
-    pub(crate) fn windows(&self, from: NetworkTime) -> impl Iterator<Item = NetworkTime> + use<> {
+    pub(crate) fn windows(
+        &self,
+        from: NetworkTime,
+    ) -> impl Iterator<Item = NetworkTime> + Clone + use<> {
         let (count, len) = (self.windows_a_frame, self.window);
         let part = 1.0 / f64::from(count);
         (0..)

@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use crate::Edge;
-use crate::span::near;
+use crate::span::{Span, near};
 use crate::timers::{FRESH, HUSH_BUDGET, MEMORY, PATIENCE, PLAIN_EVERY, RENEWAL};
 
 #[derive(Clone, Copy, Debug)]
@@ -103,6 +103,29 @@ impl Strays {
                 .seen
                 .iter()
                 .any(|stray| stray.in_slot || stray.recurs())
+    }
+
+    /// How many of the vital ones are not sending in `span`. Each is known by its END, and is taken
+    /// to send from the START before that.
+    pub(crate) fn listening_in(&self, span: Span, now: f64) -> usize {
+        let positions = |edge| {
+            (self.fresh(now))
+                .filter(move |stray| self.vital && stray.edge == edge && now - stray.last < FRESH)
+                .map(|stray| stray.position)
+        };
+        let sends = |end: u32| {
+            let len = positions(Edge::Start)
+                .map(|start| end.wrapping_sub(start))
+                .min();
+            len.is_some_and(|len| {
+                Span {
+                    start: end.wrapping_sub(len),
+                    len,
+                }
+                .covers(span)
+            })
+        };
+        positions(Edge::End).filter(|&end| !sends(end)).count()
     }
 
     /// Where an END pulse has come for so long that a header at the lowest rate must have too.

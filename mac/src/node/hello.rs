@@ -8,12 +8,11 @@ use rand::Rng;
 use super::Mac;
 use crate::beacon::{Name, Standing};
 use crate::neighbor::Neighbor;
-use crate::rivals::Rival;
-use crate::span::{Span, steps};
+use crate::span::steps;
 use crate::timers::{BLIND, CALL, FRESH, MEMORY, PATIENCE, RENEWAL};
 use crate::{LocalTime, NetworkTime, State};
 
-/// The chance of using a window that is not free at every neighbour, when there is no better.
+/// The chance of using a window that seems to lie on a beacon, when there is no better.
 const RISK: f64 = 0.125;
 
 #[derive(Clone, Copy, Debug)]
@@ -189,6 +188,7 @@ impl Mac {
         );
         let target = target.map(|n| (n.name, n.bit));
         let cold = self.is_cold();
+        let windows = (self.geometry.windows(from.plus(ahead))).map(|start| start.plus(-ahead));
         let places: ArrayVec<NetworkTime, 8> = if cold {
             (0..8)
                 .map(|_| {
@@ -199,11 +199,8 @@ impl Mac {
                 })
                 .collect()
         } else {
-            let windows = self
-                .geometry
-                .windows(from.plus(ahead))
-                .map(|start| start.plus(-ahead));
             windows
+                .clone()
                 .skip_while(|start| start.since(from) < 0.0)
                 .take_while(|start| start.since(from) < 1.0)
                 .take(4)
@@ -215,30 +212,14 @@ impl Mac {
             && !cold
             && !self.is_seated()
             && self.geometry.is_crowd(self.neighbors.len() + 1);
+        let wanted = target.map_or(u64::MAX, |target| target.1);
         let mut best = None;
         for start in places {
             let lot: u8 = self.rng.random();
-            let span = self.geometry.window_at(start);
-            let exposed =
-                |n: &&Neighbor| !self.is_on_clock(n, ahead) && self.may_take_data(n, span);
-            let hits = |turn: Span| self.geometry.is_hit(turn, start);
-            // A beacon drowns the hello wherever both are heard.
-            let mut drowned = 0;
-            for rival in self
-                .rivals
-                .conflicting()
-                .filter(|rival| rival.bit == 0 && hits(self.geometry.turn(rival.wish.span)))
-            {
-                drowned |= rival.via;
-            }
-            for neighbor in self.heeded().filter(|n| hits(n.turn)) {
-                drowned |=
-                    neighbor.bit | self.rivals.get(neighbor.name).map_or(0, |rival| rival.via);
-            }
-            let futile = drowned & target.map_or(u64::MAX, |target| target.1) != 0;
+            let (span, drowned) = (self.geometry.window_at(start), self.drowned_at(start));
             let cost = (
-                self.heeded().filter(exposed).count(),
-                futile,
+                self.exposed_at(start, ahead),
+                drowned & wanted != 0,
                 drowned.count_ones(),
                 lot,
             );
@@ -253,9 +234,16 @@ impl Mac {
             }
         }
         let ((exposed, futile, ..), start) = best?;
+        // The windows are known ahead, so a hello that may cost data waits for one that risks less.
+        let better_to_come = || {
+            windows
+                .take_while(|start| start.since(from) < PATIENCE)
+                .filter(|start| start.since(from) >= 1.0 && self.drowned_at(*start) & wanted == 0)
+                .any(|start| self.exposed_at(start, ahead) < exposed)
+        };
         let worth_it = match exposed {
             0 => !futile || yielding || (target.is_some() && self.rng.random_bool(RISK)),
-            _ => !futile && target.is_some() && self.rng.random_bool(RISK),
+            _ => !futile && target.is_some() && !better_to_come(),
         };
         if !worth_it {
             self.hellos.next = self.now + 1.0;
@@ -271,24 +259,6 @@ impl Mac {
             target: target.map(|target| target.0),
             window: (!cold).then_some(ahead),
         })
-    }
-
-    /// Whether a neighbour may be sent data in `span`: unless it is sending then, or its table has
-    /// had time to come round and shows nobody there.
-    fn may_take_data(&self, neighbor: &Neighbor, span: Span) -> bool {
-        let sends = |rival: &Rival| {
-            let parts = self.geometry.cycles.parts(rival.wish.span);
-            rival.wish.demand == 0 || parts.iter().any(|part| part.overlaps(span))
-        };
-        neighbor.said.open
-            && !neighbor.turn.covers(span)
-            && (self.now - neighbor.first_heard < RENEWAL
-                || self.rivals.heard_by(neighbor.bit).any(sends))
-    }
-
-    /// Whether a neighbour keeps the windows of the clock that is `ahead` of ours.
-    fn is_on_clock(&self, neighbor: &Neighbor, ahead: f64) -> bool {
-        (neighbor.ahead.unwrap_or(0.0) - ahead).abs() <= 2.0 * self.geometry.slack
     }
 
     /// Notes a hello that goes out at `time`, and backs off.

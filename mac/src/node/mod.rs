@@ -3,6 +3,7 @@
 mod admit;
 mod arbitrate;
 mod compose;
+mod exposure;
 mod gate;
 mod hello;
 mod join;
