@@ -17,10 +17,11 @@ mod tests;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::iter::from_fn;
+use std::sync::Mutex;
 
 use lampyr_dsp::channel::TrueTime;
 use lampyr_mac::Mac;
-use rayon::prelude::*;
 
 use self::node::{Fact, Node};
 use crate::measure::{Addressees, Fate, Meter};
@@ -174,12 +175,15 @@ impl World<'_> {
             Some((nodes.nth(skipped)?, *now, next))
         });
         let jobs: Vec<_> = jobs.collect();
-        let wake = |(node, now, next): (&mut Node, _, &mut _)| *next = node.wake(now);
-        if jobs.len() < LEAST_BATCH {
-            jobs.into_iter().for_each(wake);
-        } else {
-            jobs.into_par_iter().for_each(wake);
-        }
+        let helpers = (jobs.len() / LEAST_BATCH).min(rayon::current_num_threads() - 1);
+        let jobs = Mutex::new(jobs.into_iter());
+        let take = || jobs.lock().ok()?.next();
+        let work = || from_fn(take).for_each(|(node, now, next)| *next = node.wake(now));
+        // This thread works too, since a batch is over in about the time that it takes to wake another.
+        rayon::in_place_scope(|scope| {
+            (0..helpers).for_each(|_| scope.spawn(|_| work()));
+            work();
+        });
         for (index, now, next) in due {
             self.publish(index, now, meter);
             self.schedule(index, now, next);

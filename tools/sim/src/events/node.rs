@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::f64::consts::FRAC_1_SQRT_2;
+use std::hint::black_box;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -148,6 +149,8 @@ impl<'a> Node<'a> {
 
     /// Takes in all that has reached its antenna by `now`.
     pub(super) fn listen(&mut self, now: TrueTime) {
+        // One pass over its neighbours lets the cache misses that they would each cause overlap.
+        black_box(self.mac.iter().flat_map(Mac::receivers).count());
         let idle = Antenna::new(self.scenario, false, 0.0);
         let mut antenna = std::mem::replace(&mut self.antenna, idle);
         antenna.drain(now.as_secs(), |heard| self.hear(&heard));
