@@ -284,6 +284,7 @@ impl Receiver {
         if head.tag == tag::BEACON && self.pulses.is_empty() && sample >= self.settled() {
             return Err(Wait);
         }
+        let (talker, head) = self.best_reading(talker, head)?;
         let wanted = head.tag == tag::EVERYONE || self.own_tag.is_none_or(|own| own == head.tag);
         let (info, fate) = if !wanted {
             (head, Fate::ForOthers)
@@ -301,6 +302,29 @@ impl Receiver {
             slot_owner: talker.id,
             fate,
         }))
+    }
+
+    /// Of all who may be sending at the cursor, the one at whose carrier offset the head reads best.
+    /// A head can be read at an offset that is a third of a subcarrier out, but fast data cannot.
+    fn best_reading(
+        &mut self,
+        talker: Talker,
+        head: BurstInfo,
+    ) -> Result<(Talker, BurstInfo), Wait> {
+        let (sample, mut best) = (self.cursor, (talker, head));
+        let others = self.talkers.during(sample..sample + head.len as i64);
+        for other in others
+            .into_iter()
+            .flatten()
+            .filter(|other| other.may_pass_for(&talker))
+        {
+            if let Some(head) = self.peek(sample, other.cfo)?
+                && head.snr_db > best.1.snr_db
+            {
+                best = (other, head);
+            }
+        }
+        Ok(best)
     }
 
     /// The head of the burst at `start`, if there is one of a length that nodes send.

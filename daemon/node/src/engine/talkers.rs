@@ -14,6 +14,8 @@ const MAX_PARTS: usize = 2048;
 const REMEMBERED_FRAMES: i64 = 4;
 /// Offsets this close, in cycles a sample, are the same to the modem.
 const SAME_CFO: f64 = 2e-4;
+/// No head is read at an offset that is out by this much, which is a subcarrier.
+const OTHER_CFO: f64 = 1.0 / 128.0;
 /// An END pulse this much stronger or weaker than a START is another node's.
 const SAME_SNR_DB: f64 = 8.0;
 /// No data can be read from a node whose pulses are weaker than this.
@@ -33,6 +35,11 @@ pub(super) struct Talker {
 impl Talker {
     pub(super) fn retuned(self, cfo: f64) -> Self {
         Self { cfo, ..self }
+    }
+
+    /// Whether its offset differs from `other`'s, but so little that its heads can be read at that.
+    pub(super) fn may_pass_for(&self, other: &Self) -> bool {
+        (SAME_CFO..OTHER_CFO).contains(&(self.cfo - other.cfo).abs())
     }
 }
 

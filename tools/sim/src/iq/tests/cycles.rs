@@ -25,3 +25,23 @@ fn hidden_nodes_with_automatic_demands_never_share_a_part() {
     assert!(outcome.nodes.iter().all(|node| node.goodput_bps > 0.0));
     assert_eq!(outcome.data_collisions, 0);
 }
+
+/// The carriers are 0.3 of a subcarrier apart, so each node's heads can be read at another's offset.
+#[test]
+fn parts_are_read_at_their_own_senders_carrier_offset() {
+    let goodput = |step_ppm: f64| {
+        let nodes = [1, 2, 3]
+            .map(|id| format!("{{ id = {id}, clock-ppm = {} }}", step_ppm * f64::from(id)));
+        let outcome = simulate(&format!(
+            "frames = 40\nschedule.cycles = 10\nlink-defaults.snr-db = 30\nnode = [{}]",
+            nodes.join(", ")
+        ));
+        outcome
+            .nodes
+            .iter()
+            .map(|node| node.goodput_bps)
+            .sum::<f64>()
+    };
+    let (apart, alike) = (goodput(5.0), goodput(0.0));
+    assert!(apart > 0.95 * alike, "{apart} against {alike}");
+}
