@@ -137,19 +137,23 @@ impl Strays {
             .map(|stray| stray.position)
     }
 
-    /// The once-a-frame upkeep. Says whether the node may ask for quiet, if it `wants` to.
-    pub(crate) fn afford_quiet(&mut self, wants: bool, now: f64) -> bool {
+    /// Notes that the node has asked for so many frames of quiet.
+    pub(crate) fn spend(&mut self, frames: f64) {
+        self.debt += frames;
+    }
+
+    /// The once-a-frame upkeep. Says whether the node may ask for quiet.
+    pub(crate) fn afford_quiet(&mut self, now: f64) -> bool {
         self.seen.retain(|stray| now - stray.last < RENEWAL + 0.5);
         self.hinted = if self.show_a_slot(now) {
             self.hinted + 1.0
         } else {
             0.0
         };
-        let asks = wants && !self.exhausted;
-        self.debt = (self.debt + f64::from(u8::from(asks)) - 1.0 / HUSH_BUDGET).max(0.0);
+        self.debt = (self.debt - 1.0 / HUSH_BUDGET).max(0.0);
         // Once it is spent, it has to refill enough to be of use before it counts again.
         self.exhausted = self.debt > HUSH_BUDGET - if self.exhausted { 2.0 * RENEWAL } else { 0.0 };
-        asks
+        !self.exhausted
     }
 
     pub(crate) fn shift(&mut self, by: u32) {
@@ -170,7 +174,10 @@ mod tests {
         for frame in 0..2000u32 {
             let now = frame.into();
             strays.hear((Edge::Start, frame / 10 * 1000), 10, true, now);
-            quiet += u32::from(strays.afford_quiet(strays.recur(now), now));
+            if strays.afford_quiet(now) && strays.recur(now) {
+                strays.spend(1.0);
+                quiet += 1;
+            }
         }
         assert!(
             (24 + 2000 / 24 - 8..=24 + 2000 / 24 + 8).contains(&quiet),

@@ -243,7 +243,9 @@ impl Mac {
             && self.strays.hint_at_a_slot(self.now)
             && self.strays.may_be_kin(self.now);
         let asks = self.needs_quiet();
-        let quiet = self.strays.afford_quiet(asks || listens, self.now);
+        let quiet = self.strays.afford_quiet(self.now) && (asks || listens);
+        // A node without a slot can ask only in a hello, and pays then.
+        self.strays.spend(f64::from(quiet && self.is_seated()));
         self.arbiter.hush = asks && quiet;
         if quiet {
             self.plan.hushed_until = self.plan.hushed_until.max(self.now + FRESH / 2.0);
@@ -286,6 +288,9 @@ impl Mac {
         }
         self.note_hello(hello, self.frames_at(LocalTime::from_sample(hello.start)));
         let beacon = self.compose_hello(hello);
+        if beacon.hush && !self.is_seated() {
+            self.strays.spend(RENEWAL);
+        }
         let turn = self.beacon_turn(hello.start, beacon, 0);
         self.plan.busy_until = turn.header_end;
         if self.config.one_turn_a_frame {
