@@ -212,11 +212,18 @@ impl Mac {
             && !cold
             && !self.is_seated()
             && self.geometry.is_crowd(self.neighbors.len() + 1);
+        // So one that has tried before leaves the few free windows, in which all newcomers would meet.
+        let any_window = yielding && self.hellos.attempts > 0;
         let wanted = target.map_or(u64::MAX, |target| target.1);
         let mut best = None;
         for start in places {
             let lot: u8 = self.rng.random();
-            let (span, drowned) = (self.geometry.window_at(start), self.drowned_at(start));
+            let span = self.geometry.window_at(start);
+            let drowned = if any_window {
+                0
+            } else {
+                self.drowned_at(start)
+            };
             let cost = (
                 self.exposed_at(start, ahead),
                 drowned & wanted != 0,
@@ -235,9 +242,10 @@ impl Mac {
         }
         let ((exposed, futile, ..), start) = best?;
         // The windows are known ahead, so a hello that may cost data waits for one that risks less.
+        let waited = self.now - self.since.max(self.hellos.last);
         let better_to_come = || {
             windows
-                .take_while(|start| start.since(from) < PATIENCE)
+                .take_while(|start| start.since(from) < PATIENCE - waited)
                 .filter(|start| start.since(from) >= 1.0 && self.drowned_at(*start) & wanted == 0)
                 .any(|start| self.exposed_at(start, ahead) < exposed)
         };
