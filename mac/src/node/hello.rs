@@ -245,7 +245,7 @@ impl Mac {
         let waited = self.now - self.since.max(self.hellos.last);
         let better_to_come = || {
             windows
-                .take_while(|start| start.since(from) < PATIENCE - waited)
+                .take_while(|start| start.since(from) < 2.0 * PATIENCE - waited)
                 .filter(|start| start.since(from) >= 1.0 && self.drowned_at(*start) & wanted == 0)
                 .any(|start| self.exposed_at(start, ahead) < exposed)
         };

@@ -225,6 +225,8 @@ impl Mac {
         self.own.shift(own);
         for neighbor in &mut self.neighbors {
             neighbor.follow_step(by, own);
+            // It may be left on the old clock, and no hello so far has told it of the new one.
+            neighbor.greeted = None;
             let ahead = neighbor.ahead.unwrap_or(0.0) - jump.frames;
             neighbor.ahead = (ahead.abs() > self.geometry.slack).then_some(ahead);
         }
