@@ -43,6 +43,8 @@ pub struct Meter<'a> {
     /// The frames whose clocks have been read.
     probed: u32,
     shares: Vec<Share>,
+    /// Where each slot in several parts starts before it is dealt out, which no pulse shows.
+    positions: Vec<Option<f64>>,
     clocks: Clocks,
     ledger: Ledger<'a>,
     clashes: Clashes,
@@ -70,6 +72,7 @@ impl<'a> Meter<'a> {
             scenario,
             probed: 0,
             shares: (0..count).map(|_| Share::default()).collect(),
+            positions: vec![None; count],
             ledger: Ledger::new(scenario),
             clashes: Clashes::default(),
             delivered_bytes: vec![0; count],
@@ -112,6 +115,7 @@ impl<'a> Meter<'a> {
     pub(crate) fn turn(&mut self, node: usize, mut time_s: Range<f64>, holds: Option<Slot>) {
         if let Some(slot) = holds.filter(|_| self.scenario.network.schedule.cycles > 1) {
             time_s.end = time_s.start + slot.share * self.scenario.frame_s;
+            self.positions[node] = Some(slot.start);
         }
         self.slot(node, time_s);
     }
@@ -265,7 +269,8 @@ impl<'a> Meter<'a> {
                     } else {
                         phase - now
                     };
-                    let start = (slot.start + lead).rem_euclid(1.0);
+                    let start =
+                        self.positions[index].unwrap_or((slot.start + lead).rem_euclid(1.0));
                     (start, start + slot.share)
                 });
             NodeSnapshot {

@@ -12,6 +12,11 @@ fn ten_cycles_keep_the_shares_with_a_key() {
     ));
     assert_divided(&outcome, &[10, 20, 30]);
     assert_locked(&outcome);
+    for (a, b) in [(0, 1), (1, 2), (2, 0), (1, 0), (2, 1), (0, 2)] {
+        let [a, b] = [a, b].map(|index| &outcome.nodes[index]);
+        let apart = (b.slot_start.unwrap() - a.slot_start.unwrap()).rem_euclid(1.0);
+        assert!(apart > a.share, "{} is shown on top of {}", b.id, a.id);
+    }
     assert_eq!(outcome.data_collisions, 0);
 }
 
