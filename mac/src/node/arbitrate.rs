@@ -249,10 +249,14 @@ impl Mac {
     /// Says of each tenant's slot whether it overlaps another, and whether it is clear for data.
     fn judge_all(&mut self, claims: &Claims, rulings: &mut Rulings) {
         let (takes_data, puzzled) = (self.review_opening(), self.is_puzzled());
+        // Where nodes move, an interferer of which only pulses come may have taken its wish, and come nearer.
+        let unread = |n: &Neighbor| {
+            self.moving && self.now - n.slot_heard > FRESH && self.now - n.pulse_heard < RENEWAL
+        };
         let threat = |(claim, neighbor): (&Claim, &Neighbor)| {
             if self.is_obeyed_by(neighbor) {
                 *claim
-            } else if !neighbor.is_tenant(self.now) {
+            } else if !neighbor.is_tenant(self.now) && !unread(neighbor) {
                 Claim {
                     hold: claim.hold,
                     ..Claim::default()
@@ -266,7 +270,7 @@ impl Mac {
         let harms = |n: &Neighbor| {
             n.standing == Standing::Interferer
                 && n.grade.level_db >= 0.0
-                && self.now - n.slot_heard < RENEWAL
+                && (self.now - n.slot_heard < RENEWAL || unread(n))
         };
         let tenants = self.mask(|n| n.is_tenant(self.now) || harms(n));
         for (index, (neighbor, (_, verdict))) in self.neighbors.iter().zip(rulings).enumerate() {
