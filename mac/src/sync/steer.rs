@@ -7,8 +7,8 @@ use crate::timers::{CLOCK_SPLIT, MEMORY};
 use crate::{Config, LocalTime, SyncLaw};
 
 /// The part of the mean phase and rate difference that a locked node removes each frame.
-const PHASE_GAIN: f64 = 0.7;
-const RATE_GAIN: f64 = 0.4;
+const PHASE_GAIN: f64 = 0.8;
+const RATE_GAIN: f64 = 0.55;
 /// Each frame the rate moves this part of the way to the node's own oscillator, by at most
 /// `MAX_LEAK`. That ties the network to its oscillators; a stronger pull bends the phase across a
 /// wide network, by ten nanoseconds in 300 nodes at this strength.
