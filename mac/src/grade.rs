@@ -102,7 +102,8 @@ impl Grade {
             [Loud, _] if self.is_deaf() => Standing::Deaf,
             _ if self.is_deaf() => Standing::Noise,
             [Loud, Loud] => Standing::Usable,
-            [Loud, _] | [_, Loud] | [Faint, Faint] => Standing::Interferer,
+            // Its report may be old: once it is loud enough to do harm there, it may be drowned there.
+            [Faint | Loud, _] | [_, Loud] => Standing::Interferer,
             _ => Standing::Noise,
         }
     }
