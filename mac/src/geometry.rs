@@ -22,10 +22,14 @@ pub(crate) struct Geometry {
     pub(crate) pulse: f64,
     /// A hello, and `slack` either side.
     pub(crate) window: f64,
+    /// This node's hello when it has no answer in it.
+    pub(crate) bare_hello: f64,
     windows_a_frame: u32,
     pub(crate) cycles: Cycles,
     /// Slowest first: one to four.
     pub(crate) rates: Vec<HeaderRate>,
+    /// For each of those, a START pulse and a header with one answer.
+    pub(crate) beacons: [f64; 4],
     /// For each of those, the most nodes that can share one frame and still carry data.
     pub(crate) capacity: [usize; 4],
 }
@@ -60,8 +64,12 @@ impl Geometry {
         let (guard, header) = (guard + 4.0 * frames(GRID), |rate: &HeaderRate, bytes| {
             rate.len(bytes) / config.frame
         });
-        let min_turn = 2.0 * pulse + header(&rates[0], hello + size::ENTRY) + 2.0 * frames(GRID);
+        let rate = |class: usize| &rates[class.min(rates.len() - 1)];
+        let beacons = std::array::from_fn(|class| pulse + header(rate(class), hello + size::ENTRY));
+        let min_turn = beacons[0] + pulse + 2.0 * frames(GRID);
         let window = pulse + header(&rates[0], hello) + 2.0 * slack;
+        let sign = config.call_sign.as_ref().map_or(0, |text| 1 + text.len());
+        let bare_hello = pulse + header(&rates[0], hello - (1 + CALL_SIGN_LEN) + sign);
         let cycles = Cycles::new(config.cycles, min_turn + guard.max(slack)).unwrap_or_default();
         let min_slot = if cycles.is_split() {
             2.0 / f64::from(cycles.cells()) + 2.0 * frames(GRID)
@@ -71,7 +79,7 @@ impl Geometry {
         // A slot must renew every lease in time, and have room for a burst as long as a beacon. A
         // tenth of the frame is left for the windows and for moving slots about.
         let capacity = std::array::from_fn(|class| {
-            let rate = &rates[class.min(rates.len() - 1)];
+            let rate = rate(class);
             let fits = |&nodes: &usize| {
                 let table = (nodes * size::ENTRY) as f64 / RENEWAL;
                 let slot =
@@ -87,9 +95,11 @@ impl Geometry {
             slack,
             pulse,
             window,
+            bare_hello,
             windows_a_frame: if 2.0 * window <= WINDOW_BUDGET { 2 } else { 1 },
             cycles,
             rates,
+            beacons,
             capacity,
         }
     }
@@ -105,11 +115,6 @@ impl Geometry {
             .iter()
             .rposition(|rate| rate.suits(snr_db, loss))
             .unwrap_or(0) as u8
-    }
-
-    /// Whether so many nodes leave few windows that miss every beacon.
-    pub(crate) fn is_crowd(&self, nodes: usize) -> bool {
-        nodes as f64 * (self.min_turn + self.window) > 0.5
     }
 
     /// What can be sent in one part of a slot. Between parts there is no gap but this.
@@ -147,6 +152,12 @@ impl Geometry {
         signals
             .iter()
             .any(|signal| signal.overlaps(self.window_at(start)))
+    }
+
+    /// Whether members call in this window. They keep to the first of a frame, so that a newcomer
+    /// can count on the second.
+    pub(crate) fn is_for_calls(&self, start: NetworkTime) -> bool {
+        frames(start.to_bits() as u32) * f64::from(self.windows_a_frame) < 1.0
     }
 
     /// The starts of the hello windows that end after `from`, in order.

@@ -56,6 +56,10 @@ pub(crate) struct Neighbor {
     /// When it could first have heard this node, and when a hello that it could hear was last sent.
     pub(crate) addressed: Option<f64>,
     pub(crate) greeted: Option<f64>,
+    /// It is a newcomer that cannot read this node's slot, and has asked for its answer in a window.
+    pub(crate) owed: bool,
+    /// When this node, as a newcomer, last asked it for quiet.
+    pub(crate) hushed: f64,
     /// When its last answer was composed.
     answered: f64,
     /// It has shown that it has our answer, which then need not name its boot.
@@ -100,6 +104,8 @@ impl Neighbor {
             ahead: None,
             addressed: None,
             greeted: None,
+            owed: false,
+            hushed: f64::NEG_INFINITY,
             answered: now,
             bound: false,
             class: None,
@@ -154,6 +160,17 @@ impl Neighbor {
             Kind::Slot => self.slot_heard = now,
             _ => self.ages.asked = true,
         }
+    }
+
+    /// How many beacons in its slot were lost before the one numbered `seq`. Hellos are numbered
+    /// too, but that they meet in a window says nothing of the link.
+    pub(crate) fn turns_missed(&self, seq: u8, now: f64) -> u8 {
+        let turns = if self.hold().is_empty() {
+            0.0
+        } else {
+            now - self.account.heard - 0.5
+        };
+        (seq.wrapping_sub(self.account.seq).saturating_sub(1)).min(turns as u8)
     }
 
     /// Takes in a pulse at an edge of its turn that came without a header.
@@ -245,19 +262,39 @@ impl Neighbor {
         now - self.slot_heard > RENEWAL + self.allowance()
     }
 
+    /// Whether it has a slot whose last beacons were not read.
+    pub(crate) fn is_masked(&self, now: f64) -> bool {
+        self.is_arbiter() && now - self.slot_heard > RENEWAL
+    }
+
     /// Whether it has a slot on a usable link, but may be a recording.
     pub(crate) fn is_stranger(&self) -> bool {
         !self.live && self.grade.standing() == Standing::Usable && !self.hold().is_empty()
     }
 
+    /// Whether it is one that has not yet had the time to prove itself live.
+    pub(crate) fn is_new_stranger(&self, now: f64) -> bool {
+        self.is_stranger() && now - self.first_heard < PATIENCE
+    }
+
     /// Whether it has gone on without answering for longer than a table takes to come round.
     pub(crate) fn misses_us(&self) -> bool {
+        self.is_silent_for(2.0 * RENEWAL)
+    }
+
+    /// Whether that is because it cannot read this node, and not because its table is slow. One that
+    /// has lost this node's beacons goes on answering the last that it read.
+    pub(crate) fn cannot_read_us(&self) -> bool {
+        self.is_silent_for(MEMORY)
+    }
+
+    fn is_silent_for(&self, frames: f64) -> bool {
         let allowance = self.allowance();
         let since = match self.account.lease {
             Some(lease) if self.standing != Standing::Usable => Some(lease.from + MEMORY),
             // An answer to an old beacon says outright that the later ones were missed.
             Some(lease) if self.answered - lease.from > RENEWAL + allowance => Some(lease.from),
-            Some(lease) => Some(lease.from + 2.0 * RENEWAL),
+            Some(lease) => Some(lease.from + frames),
             // Its table may take some beacons to reach this node.
             None => self
                 .addressed
@@ -295,8 +332,28 @@ impl Neighbor {
         let lingers = self.hold().is_empty() || now - self.pulse_heard < TIMEOUT / 2.0;
         if self.standing == Standing::Interferer {
             // Interferers may share air and drown each other's headers, which makes them no quieter.
-            return now - self.account.heard.max(self.pulse_heard) > 2.0 * MEMORY;
+            // Now and then another's pulse falls where theirs did, so only steady ones count.
+            return now - self.account.heard > 2.0 * MEMORY && now - self.pulse_heard > RENEWAL;
         }
         now - self.account.heard > if lingers { MEMORY } else { TIMEOUT }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::LocalTime;
+
+    #[test]
+    fn lost_hellos_do_not_count_against_a_link() {
+        let heard = Arrival::new(LocalTime::default(), 0.01, 20.0);
+        let mut neighbor = Neighbor::new(&Beacon::default(), 1, heard, 0.0);
+        // Without a slot it sends only hellos.
+        assert_eq!(neighbor.turns_missed(5, 20.0), 0);
+        neighbor.account.claim.hold = Span::between(0.0, 0.1);
+        // A hello, then a turn and a hello, then two turns left out.
+        assert_eq!(neighbor.turns_missed(2, 1.0), 0);
+        assert_eq!(neighbor.turns_missed(3, 2.0), 1);
+        assert_eq!(neighbor.turns_missed(1, 3.0), 0);
     }
 }

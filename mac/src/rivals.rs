@@ -54,6 +54,8 @@ pub(crate) struct Rivals {
     usable: u64,
     /// Those of them that this node hears strongly.
     strong: u64,
+    /// Those whose beacons go unread now, so that what others say of them is more recent.
+    drowned: u64,
     /// Those whose tables have gone unread at some time in this epoch.
     unread: u64,
     /// Whether this node is a cluster head.
@@ -172,6 +174,7 @@ impl Rivals {
     }
 
     fn hear_of(&mut self, entry: &Entry, bit: u64, shift: u32) {
+        let drowned = self.drowned;
         self.update(entry.name, |rival| {
             let present =
                 entry.standing != Standing::Noise && entry.answer.verdict != Verdict::Refused;
@@ -187,7 +190,7 @@ impl Rivals {
             rival.is_head = entry.head;
             // Relays lag by a few beacons. A number further back than that is a new boot's.
             let older = rival.seq.wrapping_sub(entry.answer.seq) < 16 && rival.wish.demand > 0;
-            if let Some(wish) = entry.wish.filter(|_| !older && rival.bit == 0) {
+            if let Some(wish) = entry.wish.filter(|_| !older && rival.bit & !drowned == 0) {
                 (rival.wish, rival.seq) = (wish.shifted(shift), entry.answer.seq);
             }
         });
@@ -215,7 +218,7 @@ impl Rivals {
 
     /// The once-a-frame upkeep. What the `unread` neighbours listed stands, as they cannot repeat it.
     pub(crate) fn age(&mut self, is_head: bool, unread: u64) {
-        self.unread |= unread;
+        (self.drowned, self.unread) = (unread, self.unread | unread);
         self.is_head = is_head;
         self.frames = self.frames.wrapping_add(1);
         if self.frames.is_multiple_of(MEMORY as u32) {
@@ -283,6 +286,11 @@ impl Rivals {
         hops.any(|strong| strong & bit != 0 && strong & first_hops != 0)
     }
 
+    /// Whether one of them is asking for a slot.
+    pub(crate) fn any_asking(&self) -> bool {
+        (self.conflicting()).any(|rival| rival.wish.is_pinned() && !rival.is_fixed())
+    }
+
     /// Whether some node is known only through others.
     pub(crate) fn any_hidden(&self) -> bool {
         self.all
@@ -293,4 +301,38 @@ impl Rivals {
 
 fn set(mask: &mut u64, bit: u64, on: bool) {
     *mask = if on { *mask | bit } else { *mask & !bit };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hearsay_of_a_neighbour_counts_only_while_its_own_beacons_are_drowned() {
+        let wish = |start: f64| Wish {
+            span: Span::between(start, start + 0.1),
+            demand: 20,
+            hint: 0,
+        };
+        let (name, mut rivals) = (Name::new(0, 7), Rivals::default());
+        rivals.hear(
+            name,
+            1,
+            10,
+            wish(0.0),
+            (Standing::Interferer, Hearing::Faint),
+        );
+        let mut entry = Entry {
+            name,
+            standing: Standing::Usable,
+            wish: Some(wish(0.5)),
+            ..Entry::default()
+        };
+        entry.answer.seq = 40;
+        for (drowned, start) in [(0, 0.0), (1, 0.5)] {
+            rivals.age(false, drowned);
+            rivals.hear_of(&entry, 2, 0);
+            assert_eq!(rivals.get(name).unwrap().wish, wish(start));
+        }
+    }
 }

@@ -20,6 +20,8 @@ pub(super) struct Arbiter {
     /// When it last said that it does not, and when it last had nobody to take data from.
     closed: f64,
     pub(super) alone: f64,
+    /// Until when it takes no data, so that a newcomer's next hello costs none.
+    pub(super) paused: f64,
     /// It asks its neighbours for quiet.
     pub(super) hush: bool,
     /// It was not named a cluster head, but has had to act as one.
@@ -120,12 +122,12 @@ impl Mac {
             && neighbor
                 .account
                 .lease
-                .is_some_and(|lease| lease.from >= self.since)
+                .is_some_and(|lease| lease.from >= self.joining.seated)
     }
 
     /// Whether there are signs of a node with a slot that this one has yet to get to know.
     fn is_puzzled(&self) -> bool {
-        let new = |n: &Neighbor| n.is_stranger() && self.now - n.first_heard < PATIENCE;
+        let new = |n: &Neighbor| n.is_new_stranger(self.now);
         self.arbiter.hush || self.strays.hint_at_a_slot(self.now) || self.neighbors.iter().any(new)
     }
 
@@ -148,10 +150,7 @@ impl Mac {
                 .neighbors
                 .iter()
                 .all(|n| !n.is_arbiter() || self.is_obeyed_by(n));
-            let asking = self
-                .rivals
-                .conflicting()
-                .any(|rival| rival.wish.is_pinned() && !rival.is_fixed());
+            let asking = self.rivals.any_asking();
             let [open, closed] = [true, false].map(|open| {
                 self.neighbors
                     .iter()
@@ -168,6 +167,8 @@ impl Mac {
             let joining = (asking || busy || young || self.now - self.hellos.knocked < FRESH)
                 && open <= closed;
             let in_order = obeyed && !self.is_puzzled() && !joining;
+            // The notice counts from this beacon, however long ago the last one was.
+            self.arbiter.closed = self.arbiter.closed.max(self.now - 1.0);
             self.arbiter.open = in_order || self.now - self.arbiter.alone > self.founding_time();
         }
         if !self.arbiter.open {
@@ -217,7 +218,7 @@ impl Mac {
     /// what room there is. An interferer is kept apart from tenants, but not from its like.
     fn grant_all(&self, claims: &mut Claims) -> Rulings {
         let tenants = self.mask(|n| n.is_tenant(self.now));
-        let heeded = tenants | self.mask(|n| n.is_heeded(self.now));
+        let heeded = tenants | self.mask(|n| n.is_heeded(self.now) || n.is_new_stranger(self.now));
         let (mut rulings, mut vacancies) = (Rulings::new(), None);
         for (index, neighbor) in self.neighbors.iter().enumerate() {
             let mut claim = claims[index];
@@ -248,7 +249,10 @@ impl Mac {
 
     /// Says of each tenant's slot whether it overlaps another, and whether it is clear for data.
     fn judge_all(&mut self, claims: &Claims, rulings: &mut Rulings) {
-        let (takes_data, puzzled) = (self.review_opening(), self.is_puzzled());
+        let (takes_data, puzzled) = (
+            self.review_opening() && self.now >= self.arbiter.paused,
+            self.is_puzzled(),
+        );
         // Where nodes move, an interferer of which only pulses come may have taken its wish, and come nearer.
         let unread = |n: &Neighbor| {
             self.moving && self.now - n.slot_heard > FRESH && self.now - n.pulse_heard < RENEWAL

@@ -27,6 +27,11 @@ impl Mac {
             self.neighbors.iter_mut().map(|n| &mut n.account),
         );
         self.joining.unannounced = false;
+        self.joining.seated = if self.is_seated() {
+            self.joining.seated.min(time)
+        } else {
+            f64::INFINITY
+        };
         let answerable = time + self.lead();
         for neighbor in &mut self.neighbors {
             neighbor.addressed.get_or_insert(answerable);
@@ -73,8 +78,11 @@ impl Mac {
             self.other_clocks.prefer(ahead);
         }
         self.other_clocks.witness(&mut beacon, 1, self.now);
+        // One on another clock has first to be brought to ours, in what may be only part of a window.
+        let asks_for_a_hello =
+            |n: &Neighbor| n.is_masked(self.now) && hello.window.is_none_or(|ahead| ahead == 0.0);
         let entry = target
-            .filter(|n| n.live && self.is_seated())
+            .filter(|n| n.live && (self.is_seated() || asks_for_a_hello(n)))
             .map(|n| table::entry(n, beacon.vote.is_some(), &self.geometry));
         beacon
             .entries
@@ -123,7 +131,9 @@ impl Mac {
             .map(|samples| samples.min(limit)),
             None => [shortest.min(limit), limit],
         };
-        let top = if self.plan.turns.is_multiple_of(PLAIN_EVERY) && !self.plan.skipped {
+        let plain_fits = limit >= rates[0].len(beacon.encoded_len() + LONGEST_ENTRY);
+        let top = if self.plan.turns.is_multiple_of(PLAIN_EVERY) && !self.plan.skipped && plain_fits
+        {
             0
         } else {
             fastest

@@ -8,23 +8,15 @@ use crate::span::{Span, frames, steps};
 use crate::timers::RENEWAL;
 
 impl Mac {
-    /// The neighbours at which a beacon would drown a hello at `start`: all that hear both.
-    pub(super) fn drowned_at(&self, start: NetworkTime) -> u64 {
-        let hits = |turn: Span| self.geometry.is_hit(turn, start);
+    /// Whether a window that opens at `start` lies on a beacon that is heard by those who keep it,
+    /// whose clock is `ahead` of ours.
+    pub(super) fn is_on_a_beacon(&self, start: NetworkTime, ahead: f64) -> bool {
+        let keepers = self.heeded().filter(|n| self.is_on_clock(n, ahead));
+        let mask = keepers.clone().fold(0, |all, n| all | n.bit);
         let hidden = (self.rivals.conflicting())
-            .filter(|rival| rival.bit == 0 && hits(self.geometry.turn(rival.wish.span)))
-            .map(|rival| rival.via);
-        let heard = (self.heeded().filter(|n| hits(n.turn)))
-            .map(|n| n.bit | self.rivals.get(n.name).map_or(0, |rival| rival.via));
-        hidden.chain(heard).fold(0, |all, some| all | some)
-    }
-
-    /// How many nodes may be taking data at `start`, a window of the clock that is `ahead` of ours.
-    /// Those that a newcomer cannot read count too, since they may keep other windows.
-    pub(super) fn exposed_at(&self, start: NetworkTime, ahead: f64) -> usize {
-        let span = self.geometry.window_at(start);
-        let exposed = |n: &&Neighbor| !self.is_on_clock(n, ahead) && self.may_take_data(n, span);
-        self.heeded().filter(exposed).count() + self.strays.listening_in(span, self.now)
+            .filter(|rival| rival.bit == 0 && rival.via & mask != 0)
+            .map(|rival| self.geometry.turn(rival.wish.span));
+        (keepers.map(|n| n.turn).chain(hidden)).any(|turn| self.geometry.is_hit(turn, start))
     }
 
     /// Whether a neighbour keeps the windows of the clock that is `ahead` of ours.
@@ -32,13 +24,20 @@ impl Mac {
         (neighbor.ahead.unwrap_or(0.0) - ahead).abs() <= 2.0 * self.geometry.slack
     }
 
-    /// Whether a neighbour may be sent data in `span`. A sender whose slot is not known may be
+    /// Whether a neighbour may be sent data in `span`, at `time`. A sender whose slot is not known may be
     /// anywhere but in the slots that are, and in the gaps beside those.
-    fn may_take_data(&self, neighbor: &Neighbor, span: Span) -> bool {
+    pub(super) fn may_take_data(&self, neighbor: &Neighbor, span: Span, time: f64) -> bool {
         let senders = || self.rivals.heard_by(neighbor.bit);
+        let beacon = if self.geometry.cycles.is_split() {
+            0
+        } else {
+            steps(self.geometry.beacons[3])
+        };
         let sends = |rival: &Rival| {
             let parts = self.geometry.cycles.parts(rival.wish.span);
-            parts.iter().any(|part| part.overlaps(span))
+            parts
+                .iter()
+                .any(|part| part.tail(part.len.saturating_sub(beacon)).overlaps(span))
         };
         let has_it = |rival: &Rival| {
             let gap = frames(rival.wish.span.len) * self.config.delta
@@ -54,7 +53,10 @@ impl Mac {
             && !neighbor.is_drowned(self.now)
             && senders().next().is_some()
             && senders().all(|rival| rival.wish.demand > 0);
+        // It takes a frame for its senders to hear that it has paused.
+        let paused = (1.0..RENEWAL).contains(&(time - neighbor.hushed));
         neighbor.said.open
+            && !paused
             && !neighbor.turn.covers(span)
             && (senders().any(sends)
                 || !(all_known || senders().chain(self.rivals.get(neighbor.name)).any(has_it)))

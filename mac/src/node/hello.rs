@@ -6,14 +6,12 @@ use arrayvec::ArrayVec;
 use rand::Rng;
 
 use super::Mac;
+use super::window::Audience;
 use crate::beacon::{Name, Standing};
 use crate::neighbor::Neighbor;
-use crate::span::steps;
+use crate::scramble::scramble;
 use crate::timers::{BLIND, CALL, FRESH, MEMORY, PATIENCE, RENEWAL};
 use crate::{LocalTime, NetworkTime, State};
-
-/// The chance of using a window that seems to lie on a beacon, when there is no better.
-const RISK: f64 = 0.125;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Hello {
@@ -28,14 +26,12 @@ pub(super) struct Hello {
 pub(super) struct Hellos {
     pub(super) planned: Option<Hello>,
     /// Hellos since the node last needed none.
-    attempts: i32,
+    pub(super) attempts: i32,
     /// When the last went, and when the next may.
     pub(super) last: f64,
     next: f64,
     /// When a loud START pulse last came from nobody known.
     pub(super) knocked: f64,
-    /// Until when a crowd's beacons keep out of the windows, for a hello that was drowned in one.
-    pub(super) yield_until: f64,
 }
 
 impl Default for Hellos {
@@ -47,7 +43,6 @@ impl Default for Hellos {
             last: never,
             next: 0.0,
             knocked: never,
-            yield_until: 0.0,
         }
     }
 }
@@ -65,22 +60,22 @@ impl Mac {
     }
 
     /// Whether a neighbour needs a hello: it lacks this node's claim, or this node's answer.
-    fn needs_hello(&self, neighbor: &Neighbor) -> bool {
+    pub(super) fn needs_hello(&self, neighbor: &Neighbor) -> bool {
         // One whose slot lies in ours is likely to be as deaf to us as we are to it.
-        let deafened = neighbor.is_arbiter()
-            && neighbor.hold().overlaps(self.own.claim.hold)
-            && self.now - neighbor.slot_heard > RENEWAL;
+        let deafened =
+            neighbor.is_masked(self.now) && neighbor.hold().overlaps(self.own.claim.hold);
         let unasked = !self.is_seated()
             && neighbor.is_arbiter()
             && self.lease_from(neighbor, self.now + RENEWAL).is_none();
         neighbor.standing != Standing::Deaf
             && (deafened
-                || (neighbor.greeted.is_none()
-                    && (unasked || (self.is_seated() && neighbor.misses_us()))))
+                || (neighbor.owed && self.is_seated())
+                || ((neighbor.greeted.is_none() || (unasked && neighbor.is_masked(self.now)))
+                    && (unasked || (self.is_seated() && neighbor.cannot_read_us()))))
     }
 
     /// If a hello is called for, whom it is for.
-    fn hello_needed(&mut self) -> Option<Option<usize>> {
+    fn hello_needed(&mut self, next_frame: u32) -> Option<Option<usize>> {
         let heeded = (0..self.neighbors.len()).filter(|&index| {
             self.neighbors[index].standing != Standing::Noise || self.neighbors[index].is_stranger()
         });
@@ -97,6 +92,18 @@ impl Mac {
                 return None;
             }
         }
+        // All hear a hello, but only its target can be named in it.
+        let named = |index: &usize| {
+            let neighbor = &self.neighbors[*index];
+            if self.is_seated() {
+                neighbor.owed
+            } else {
+                neighbor.is_masked(self.now)
+            }
+        };
+        if needy.iter().any(named) {
+            needy.retain(|index| named(index));
+        }
         if !needy.is_empty() {
             return Some(Some(needy[self.rng.random_range(0..needy.len())]));
         }
@@ -110,7 +117,7 @@ impl Mac {
         let due = if self.is_seated() {
             self.heeded().all(|n| n.ahead.is_none())
                 && !self.is_parked()
-                && self.rng.random_bool(1.0 / self.call_period())
+                && self.may_call(next_frame)
         } else if self.wish.span.is_empty() {
             !self.own.claim.wish.is_empty()
         } else {
@@ -125,21 +132,26 @@ impl Mac {
         })
     }
 
-    /// The mean frames between the hellos that a member sends unasked. A window is the one place
-    /// where it is heard by those who share its air, or at whom others drown its beacons.
-    fn call_period(&self) -> f64 {
+    /// Whether a member sends an unasked hello in the frame with this number. A window is the one
+    /// place where it is heard by those who share its air, or at whom others drown its beacons.
+    ///
+    /// Rivals draw the same lots for each frame, so no two of them call at once. Whether the winner
+    /// does call is left to chance, or two that know nothing of each other might always do so together.
+    fn may_call(&mut self, frame: u32) -> bool {
+        let lot = |name: Name| scramble(name.hash() ^ frame);
+        if (self.rivals.conflicting()).any(|rival| lot(rival.name) < lot(self.name)) {
+            return false;
+        }
         let sharing = (self.rivals.conflicting().count() + 1) as f64;
-        // Only a whole other network can share the air of a lone clique, and hardly that of a large one.
-        let rest = if self.rivals.any_hidden() {
+        let rest = if self.config.one_turn_a_frame {
+            BLIND / sharing
+        } else if self.rivals.any_hidden() {
             CALL
         } else {
+            // Only a whole other network can share the air of a lone clique, and hardly that of a large one.
             sharing.max(CALL)
         };
-        if self.config.one_turn_a_frame {
-            BLIND
-        } else {
-            sharing * rest
-        }
+        self.rng.random_bool(rest.recip().min(1.0))
     }
 
     /// Plans a hello for nobody in particular, as soon as the radio can send one.
@@ -152,7 +164,7 @@ impl Mac {
         });
     }
 
-    /// Plans a hello within a frame from `earliest`, if one is called for.
+    /// Plans a hello, if one is called for: within a frame from `earliest`, or a call in the next frame.
     pub(super) fn plan_hello(&mut self, earliest: LocalTime) -> Option<Hello> {
         // Backing off is pointless once the windows have fallen quiet.
         let [troubled, calm] = [true, false].map(|missed| {
@@ -176,101 +188,46 @@ impl Mac {
         {
             return None;
         }
-        let target = self.hello_needed()?.map(|index| &self.neighbors[index]);
-        // A node that takes no data can hear a hello in anybody's window.
-        let keeper = target
-            .into_iter()
-            .chain(self.heeded())
-            .find(|n| n.said.open);
-        let (from, ahead) = (
-            self.sync.clock.at(earliest),
-            keeper.and_then(|n| n.ahead).unwrap_or(0.0),
-        );
-        let target = target.map(|n| (n.name, n.bit));
-        let cold = self.is_cold();
-        let windows = (self.geometry.windows(from.plus(ahead))).map(|start| start.plus(-ahead));
-        let places: ArrayVec<NetworkTime, 8> = if cold {
-            (0..8)
-                .map(|_| {
-                    from.plus(
-                        self.rng
-                            .random_range(0.0..if self.hellos.attempts == 0 { 0.6 } else { 1.0 }),
-                    )
-                })
-                .collect()
+        let soonest = self.sync.clock.at(earliest);
+        let next_frame = soonest.frame().wrapping_add(1);
+        let target = self
+            .hello_needed(next_frame)?
+            .map(|index| &self.neighbors[index]);
+        // A node that takes no data can hear a hello in anybody's window, but may have begun by then.
+        let near = || target.into_iter().chain(self.heeded());
+        let keeper = near()
+            .find(|n| n.said.open)
+            .or_else(|| near().find(|n| n.is_arbiter()));
+        let ahead = keeper.and_then(|n| n.ahead).unwrap_or(0.0);
+        let (target, cold) = (target.map(|n| n.name), self.is_cold());
+        let (from, audience) = match target {
+            Some(_) => (soonest, Audience::Target),
+            None if self.is_seated() => (
+                NetworkTime::from_bits(u64::from(next_frame) << 32),
+                Audience::Anyone,
+            ),
+            None => (soonest, Audience::Anyone),
+        };
+        let start = if cold {
+            self.choose_any_time(from)
         } else {
-            windows
-                .clone()
-                .skip_while(|start| start.since(from) < 0.0)
-                .take_while(|start| start.since(from) < 1.0)
-                .take(4)
-                .collect()
+            self.choose_window(from, ahead, audience)
         };
-        let own = self.geometry.cycles.parts(self.own.claim.hold);
-        // In a crowd the beacons make way for a hello that they have drowned.
-        let yielding = target.is_some()
-            && !cold
-            && !self.is_seated()
-            && self.geometry.is_crowd(self.neighbors.len() + 1);
-        // So one that has tried before leaves the few free windows, in which all newcomers would meet.
-        let any_window = yielding && self.hellos.attempts > 0;
-        let wanted = target.map_or(u64::MAX, |target| target.1);
-        let mut best = None;
-        for start in places {
-            let lot: u8 = self.rng.random();
-            let span = self.geometry.window_at(start);
-            let drowned = if any_window {
-                0
-            } else {
-                self.drowned_at(start)
-            };
-            let cost = (
-                self.exposed_at(start, ahead),
-                drowned & wanted != 0,
-                drowned.count_ones(),
-                lot,
-            );
-            if !own.iter().any(|part| {
-                self.geometry
-                    .inside(*part)
-                    .padded(steps(self.geometry.guard))
-                    .overlaps(span)
-            }) && best.is_none_or(|(least, _)| cost < least)
-            {
-                best = Some((cost, start));
-            }
-        }
-        let ((exposed, futile, ..), start) = best?;
-        // The windows are known ahead, so a hello that may cost data waits for one that risks less.
-        let waited = self.now - self.since.max(self.hellos.last);
-        let better_to_come = || {
-            windows
-                .take_while(|start| start.since(from) < 2.0 * PATIENCE - waited)
-                .filter(|start| start.since(from) >= 1.0 && self.drowned_at(*start) & wanted == 0)
-                .any(|start| self.exposed_at(start, ahead) < exposed)
-        };
-        let worth_it = match exposed {
-            0 => !futile || yielding || (target.is_some() && self.rng.random_bool(RISK)),
-            _ => !futile && target.is_some() && !better_to_come(),
-        };
-        if !worth_it {
+        let Some(start) = start else {
             self.hellos.next = self.now + 1.0;
             return None;
-        }
-        let start = self
-            .sync
-            .clock
-            .local(start.plus(self.geometry.slack))
-            .sample();
+        };
+        let start = self.sync.clock.local(start).sample();
         Some(Hello {
             start,
-            target: target.map(|target| target.0),
+            target,
             window: (!cold).then_some(ahead),
         })
     }
 
     /// Notes a hello that goes out at `time`, and backs off.
     pub(super) fn note_hello(&mut self, hello: Hello, time: f64) {
+        let pauses = self.arbiter.hush && !self.is_seated();
         for index in 0..self.neighbors.len() {
             let neighbor = &self.neighbors[index];
             let audible = !neighbor.said.open
@@ -283,6 +240,15 @@ impl Mac {
             {
                 self.neighbors[index].greeted = Some(time);
             }
+            let neighbor = &mut self.neighbors[index];
+            // One that is behind takes our clock now, and another hello in its old windows would do harm.
+            if audible && neighbor.is_kin(&self.config) && hello.window.is_some() {
+                neighbor.ahead.take_if(|ahead| *ahead < 0.0);
+            }
+            if audible && pauses && neighbor.standing == Standing::Usable {
+                neighbor.hushed = time;
+            }
+            neighbor.owed &= Some(neighbor.name) != hello.target;
         }
         // An answer to the last one shows that the windows are not jammed.
         let answers = |n: &Neighbor| {

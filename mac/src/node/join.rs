@@ -28,10 +28,14 @@ pub(super) struct Joining {
     pub(super) modest: bool,
     /// When the node, without a slot, last picked a place to wish for.
     pub(super) wished: f64,
+    /// The last places that it wished for in vain. Those in the way may be wishing for other air.
+    pub(super) taken: [Span; 4],
     /// The next beacon is to give up the node's grants, to untangle a ring of waits.
     pub(super) release: bool,
     /// The node was granted its first slot, and no beacon has said so yet.
     pub(super) unannounced: bool,
+    /// Since when all its beacons have shown a slot, or infinity.
+    pub(super) seated: f64,
 }
 
 impl Joining {
@@ -41,7 +45,9 @@ impl Joining {
             stalled: 0.0,
             release: false,
             unannounced: false,
+            seated: f64::INFINITY,
             wished: 0.0,
+            taken: Default::default(),
             modest: true,
         }
     }

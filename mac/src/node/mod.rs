@@ -8,9 +8,11 @@ mod gate;
 mod hello;
 mod join;
 mod park;
+mod place;
 mod receive;
 mod report;
 mod turn;
+mod window;
 mod wish;
 
 use rand::{Rng, SeedableRng};

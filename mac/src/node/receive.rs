@@ -1,12 +1,13 @@
 //! Taking in what the radio hears.
 
 use super::Mac;
-use super::turn::MOST_DELAY;
+use super::place::MOST_DELAY;
 use crate::beacon::{Beacon, Entry, Hearing, Kind, Standing, Verdict};
 use crate::grade::{CONTENDED, LOUD_DB, REMOTE_DB, STRONG_DB};
+use crate::neighbor::Neighbor;
 use crate::secure::Stamp;
 use crate::span::{Span, steps};
-use crate::timers::{FRESH, MEMORY, PATIENCE, RENEWAL};
+use crate::timers::{FRESH, RENEWAL};
 use crate::{Arrival, Edge, Event, LocalTime, State, VERSION};
 
 impl Mac {
@@ -57,15 +58,19 @@ impl Mac {
     fn hear_pulse(&mut self, heard: Arrival, edge: Edge, may_be_known: bool) {
         let time = self.sync.clock.at(heard.time);
         let position = time.to_bits() as u32;
-        let window = self
-            .geometry
-            .windows(time)
-            .next()
-            .filter(|&start| time.since(start) >= 0.0);
+        let (len, slack) = (self.geometry.window, self.geometry.slack);
+        // How long ago a window opened, unless that is over.
+        let opened = (self.geometry.windows(time.plus(-slack)).next())
+            .map(|start| time.since(start))
+            .filter(|&since| since >= 0.0 && edge == Edge::Start);
+        // A beacon that a window has put off comes as that closes.
+        let put_off = opened.is_some_and(|since| since >= len - slack);
+        let in_window = opened.is_some() && !put_off;
         // Two whose turns coincide drown each other's headers, and the pulse speaks for both.
         let mut sender = None;
         for neighbor in &mut self.neighbors {
-            if may_be_known && neighbor.accounts_for(edge, position, &self.geometry) {
+            let late = put_off && neighbor.live && neighbor.turn.contains(position);
+            if may_be_known && (late || neighbor.accounts_for(edge, position, &self.geometry)) {
                 neighbor.hear_pulse(heard, edge, self.now);
                 sender.get_or_insert(neighbor.said);
             }
@@ -74,38 +79,26 @@ impl Mac {
         if loud && !may_be_known {
             self.strays.foreign = Some(self.now);
         }
-        if loud
-            && edge == Edge::Start
-            && (window.is_some() || sender.is_none_or(|said| said.parked))
-        {
+        if loud && edge == Edge::Start && (in_window || sender.is_none_or(|said| said.parked)) {
             self.hellos.knocked = self.now;
         }
-        match window.filter(|_| edge == Edge::Start) {
-            _ if sender.is_some() || !loud => {}
-            Some(start) if self.heeded().any(|n| self.geometry.is_hit(n.turn, start)) => {
-                self.hellos.yield_until =
-                    (self.hellos.yield_until.max(self.now) + PATIENCE).min(self.now + MEMORY)
-            }
-            Some(_) => {}
-            // An interferer's air holds no data for this node, and it would not pause if asked.
-            None if self.arbiter.open
-                && self
-                    .heeded()
-                    .any(|n| n.standing == Standing::Interferer && n.turn.contains(position)) => {}
-            None => {
-                // A beacon that a neighbour delayed for a hush does not come there again.
-                let reach = steps((MOST_DELAY * self.geometry.min_turn).min(0.5));
-                let delayed = self.now < self.plan.hushed_until + RENEWAL
-                    && self.heeded().any(|n| n.turn.head(reach).contains(position));
-                let warm = self.heeded().any(|n| n.said.open) && !delayed;
-                self.strays.hear(
-                    (edge, position),
-                    steps(self.geometry.slack / 2.0),
-                    warm,
-                    self.now,
-                );
-            }
+        // An interferer's air holds no data for this node, and it would not pause if asked.
+        let interferes =
+            |n: &Neighbor| n.standing == Standing::Interferer && n.turn.contains(position);
+        if sender.is_some()
+            || !loud
+            || in_window
+            || (self.arbiter.open && self.heeded().any(interferes))
+        {
+            return;
         }
+        // A beacon that a neighbour delayed for a hush does not come there again.
+        let reach = steps((MOST_DELAY * self.geometry.min_turn).min(0.5));
+        let delayed = self.now < self.plan.hushed_until + RENEWAL
+            && self.heeded().any(|n| n.turn.head(reach).contains(position));
+        let warm = self.heeded().any(|n| n.said.open) && !delayed;
+        self.strays
+            .hear((edge, position), steps(slack / 2.0), warm, self.now);
     }
 
     /// Notes that the sample count has lost track of time by about `uncertainty` samples.
@@ -162,10 +155,7 @@ impl Mac {
                 .filter(|first| first.session == stamp.session);
             neighbor.session = Some((first.unwrap_or(stamp), stamp.counter));
         }
-        let missed = beacon
-            .seq
-            .wrapping_sub(neighbor.account.seq)
-            .saturating_sub(1);
+        let missed = neighbor.turns_missed(beacon.seq, self.now);
         let bar_db = if self.remote || beacon.remote {
             REMOTE_DB
         } else if neighbor.grade.ours != Hearing::Strong
@@ -177,10 +167,6 @@ impl Mac {
             LOUD_DB
         };
         neighbor.grade.hear(heard, missed, bar_db, self.moving);
-        if neighbor.hold().is_empty() && !beacon.hold.is_empty() {
-            // One of those who knocked is in.
-            self.hellos.yield_until -= PATIENCE;
-        }
         let ours = beacon.entries.iter().find(|entry| entry.name == self.name);
         let shift = self.hear_clock(index, heard, beacon, ours);
         self.neighbors[index].hear(beacon, shift, &self.geometry, self.now);
@@ -213,6 +199,9 @@ impl Mac {
             );
             self.rivals.set_relay(neighbor.bit, beacon.relays);
             if live && beacon.hush && neighbor.standing == Standing::Usable {
+                if beacon.is_hello() && beacon.hold.is_empty() {
+                    self.arbiter.paused = self.now + RENEWAL;
+                }
                 self.plan.hushed_until = self.now + if beacon.is_hello() { RENEWAL } else { FRESH };
             }
         }
@@ -263,8 +252,11 @@ impl Mac {
         // Its beacon was composed a lead ago, and needed all of ours by then.
         let composed = self.now - self.lead() - self.geometry.min_turn;
         let neighbor = &mut self.neighbors[index];
+        // A newcomer's entry is no answer, since it has no air to give. It asks for one in a window.
+        let asks = beacon.is_hello() && beacon.hold.is_empty();
+        neighbor.owed = asks && neighbor.live && (neighbor.owed || ours.is_some());
         let answered = ours
-            .filter(|_| neighbor.live)
+            .filter(|_| neighbor.live && !asks)
             .and_then(|entry| Some((entry, neighbor.hear_entry(entry, &self.own, composed)?)));
         if let Some((entry, sent)) = answered {
             if let Some((echo, sample)) = entry.echo.zip(sent.sample) {

@@ -7,7 +7,7 @@ use arrayvec::ArrayVec;
 use rand::Rng;
 
 use super::Mac;
-use crate::beacon::{Beacon, Kind, Verdict, size};
+use crate::beacon::{Beacon, Kind, size};
 use crate::grade::LOUD_DB;
 use crate::neighbor::Neighbor;
 use crate::rivals::OWN_BIT;
@@ -17,8 +17,6 @@ use crate::{Conflicts, Event, LocalTime, NetworkTime, State};
 
 /// How often in a frame a node without a slot looks whether it can get on.
 const LOOKS: f64 = 4.0;
-/// How late in its slot a beacon may start, in shortest turns.
-pub(super) const MOST_DELAY: f64 = 4.0;
 
 /// One transmission, as sample indexes on the node's own clock.
 #[derive(Clone, Debug)]
@@ -34,7 +32,8 @@ pub struct Turn {
     pub header_end: i64,
     /// The slot gate: the only air in which data may be sent, in order.
     pub data: ArrayVec<Range<i64>, 8>,
-    /// Where the END pulse begins. A hello and a goodbye have none, nor has a node that can read nobody.
+    /// Where the END pulse begins. A hello and a goodbye have none, nor has a node that can read nobody,
+    /// nor a turn that ends in a hello window.
     pub end_pulse: Option<i64>,
 }
 
@@ -234,9 +233,7 @@ impl Mac {
         if let Some(jump) = self.sync.steer(now, &mut self.neighbors, &self.config) {
             self.follow_jump(jump);
         }
-        self.strays.vital = !self.is_seated()
-            && self.strays.may_be_kin(self.now)
-            && self.heeded().any(|n| n.said.open);
+        self.strays.vital = !self.is_seated() && self.strays.may_be_kin(self.now);
         // Where data flows, even one stray pulse is a node with another clock. If its slot shows no
         // pulses, that is because it lies in this node's own.
         let listens = self.arbiter.open
@@ -283,7 +280,10 @@ impl Mac {
         let end = hello.start + (self.geometry.window * self.config.frame) as i64;
         let in_the_way = self.is_seated()
             && LocalTime::from_sample(end) > self.plan.wake.plus(self.config.lead.into());
-        if late || unsafe_now || in_the_way || self.state == State::Left {
+        let answered = self.is_seated()
+            && (self.neighbors.iter())
+                .any(|n| Some(n.name) == hello.target && !self.needs_hello(n));
+        if late || answered || unsafe_now || in_the_way || self.state == State::Left {
             return None;
         }
         self.note_hello(hello, self.frames_at(LocalTime::from_sample(hello.start)));
@@ -299,42 +299,6 @@ impl Mac {
         Some(turn)
     }
 
-    /// The air of `slot` to use. A beacon that may be drowning another or be drowned is delayed at
-    /// random, which costs nothing as long as no data would follow it. A slot that is too short
-    /// for that is left empty now and then.
-    fn dither(&mut self, slot: Range<i64>) -> Option<Range<i64>> {
-        let shortest = (self.geometry.min_turn * self.config.frame) as i64;
-        let parked = self.is_parked() && self.given_slot().is_none();
-        let unheard = || {
-            self.is_judged(Verdict::Overlap)
-                || self
-                    .neighbors
-                    .iter()
-                    .any(|n| n.is_arbiter() && n.misses_us())
-        };
-        let drowned = self.now < self.plan.hushed_until || (!self.plan.gate_open && unheard());
-        // Half of a short slot is left for the table.
-        let most = ((slot.end - slot.start - shortest) / if parked { 1 } else { 2 })
-            .min(MOST_DELAY as i64 * shortest);
-        // A node that hears the trouble itself is unlikely to be its cause.
-        let hears_it =
-            self.arbiter.hush || (!self.arbiter.open && self.strays.hint_at_a_slot(self.now));
-        let unlikely = hears_it && !unheard();
-        let chance = if unlikely { 0.125 } else { 0.375 };
-        if most < 2 * shortest
-            && self.now < self.plan.hushed_until
-            && self.may_skip()
-            && self.rng.random_bool(chance)
-        {
-            return None;
-        } else if most <= 0 || !(parked || drowned) {
-            return Some(slot);
-        }
-        let start = slot.start + self.rng.random_range(0..most);
-        let alone = parked && self.heeded().next().is_none();
-        Some(start..if alone { start + shortest } else { slot.end })
-    }
-
     fn slot_turn(&mut self, slot: Range<i64>) -> Option<Turn> {
         self.plan.gate_open = self.is_gate_open() && !self.plan.leaving;
         self.plan.parts.clear();
@@ -345,13 +309,14 @@ impl Mac {
         if leaving {
             self.enter(State::Left);
         }
-        let Some(limit) = self
-            .header_limit(&air)
+        let Some(place) = self
+            .place(&air)
             .filter(|_| !self.sync.is_lost(&self.config))
         else {
             self.plan.gate_open = false;
             return None;
         };
+        let (air, limit) = (place.beacon.start..air.end, place.beacon.end);
         if leaving {
             let beacon = self.announce(Kind::Goodbye, air.start);
             return Some(self.beacon_turn(air.start, beacon, 0));
@@ -365,7 +330,7 @@ impl Mac {
         let mut turn = self.beacon_turn(air.start, beacon, class);
         // One that can read nobody knows only of a short gap, which an END pulse would overrun.
         let blind = self.neighbors.is_empty() && self.strays.lasting_end().is_some();
-        turn.end_pulse = (!blind).then_some(end_pulse.max(turn.header_end));
+        turn.end_pulse = (place.ends && !blind).then_some(end_pulse.max(turn.header_end));
         self.plan.busy_until = air.end;
         self.plan_parts(&air);
         if self.plan.gate_open {
@@ -385,32 +350,5 @@ impl Mac {
             self.plan.served = self.now;
         }
         Some(turn)
-    }
-
-    fn may_skip(&self) -> bool {
-        !self.plan.skipped && !self.plan.leaving
-    }
-
-    /// Where the header of a turn in `air` must end, or `None` if the turn is left to a newcomer.
-    fn header_limit(&self, air: &Range<i64>) -> Option<i64> {
-        let pulse = i64::from(self.config.airtime.pulse);
-        let shortest = (self.geometry.min_turn * self.config.frame) as i64 - pulse;
-        let yields = self.now
-            < self
-                .hellos
-                .yield_until
-                .min(self.hellos.knocked + 2.0 * RENEWAL)
-            && self.geometry.is_crowd(self.neighbors.len() + 1)
-            && self.may_skip();
-        let mut limit = air.end - pulse;
-        for window in self.windows_in(air, 0.0) {
-            let on_beacon = window.start < air.start + shortest;
-            if yields && (on_beacon || window.end > air.end - pulse) {
-                return None;
-            } else if !on_beacon {
-                limit = limit.min(window.start);
-            }
-        }
-        Some(limit)
     }
 }

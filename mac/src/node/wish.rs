@@ -22,8 +22,13 @@ impl Mac {
     /// on one grid, so that they leave no gaps that are too short to use.
     pub(super) fn free_place(&mut self, present: Span) -> Option<Span> {
         let is_free = |span: &Span| {
-            self.rivals
-                .leave_free(span.padded(steps(0.9 * self.geometry.guard)))
+            self.joining
+                .taken
+                .iter()
+                .all(|taken| !taken.overlaps(*span))
+                && self
+                    .rivals
+                    .leave_free(span.padded(steps(0.9 * self.geometry.guard)))
         };
         // Of two that want the same air, one had better stay.
         if !present.is_empty() && (is_free(&present) || self.rng.random_bool(0.5)) {
@@ -91,6 +96,7 @@ impl Mac {
             self.is_seated(),
         );
         view.slow = self.geometry.rates.len() > 1 && self.fastest_class() == 0;
+        view.taken = self.joining.taken;
         view.moving = self.moving;
         view.overlapped = self.is_judged(Verdict::Overlap);
         self.scheduler.step(self.wish, &view, &mut self.rng)
@@ -119,8 +125,13 @@ impl Mac {
         let pinned = self.joining.stalled > FRESH || (self.wish.is_pinned() && !self.is_parked());
         if !(before.is_empty() || (overlaps && pinned)) {
             self.wish.hint &= !Wish::PINNED;
+            self.joining.taken = Default::default();
             self.wish = self.plan_wish();
         } else if self.must_wish_anew() {
+            if self.joining.stalled > PATIENCE && self.rivals.any_hidden() {
+                self.joining.taken.rotate_right(1);
+                self.joining.taken[0] = self.wish.span.middle(min_len);
+            }
             if self.wish.is_pinned() || !before.is_empty() {
                 (self.wish.span, self.joining.stalled) = (Span::EMPTY, 0.0);
             }

@@ -16,6 +16,9 @@ use crate::rivals::{Rival, Rivals};
 use crate::span::{GRID, Span, frames, steps};
 use crate::{Config, ScheduleLaw};
 
+/// The cost of a place that cannot be had, where taking all of one slot costs 1.
+const UNBEARABLE: f64 = 10.0;
+
 /// What the laws work from. Lengths are in frames.
 pub(crate) struct View<'a> {
     name: Name,
@@ -35,6 +38,8 @@ pub(crate) struct View<'a> {
     pub(crate) overlapped: bool,
     /// Whether it or a neighbour moves, so that nodes out of conflict may not stay so.
     pub(crate) moving: bool,
+    /// Places that were not granted, though no rival wished for them.
+    pub(crate) taken: [Span; 4],
 }
 
 impl<'a> View<'a> {
@@ -62,6 +67,7 @@ impl<'a> View<'a> {
             slow: false,
             overlapped: false,
             moving: false,
+            taken: Default::default(),
         }
     }
 
@@ -117,11 +123,13 @@ impl<'a> View<'a> {
                     .fold(0.0, f64::max);
                 let unbearable =
                     self.is_fixed(rival) || rival.wish.is_pinned() || left < self.shortest;
-                1.0 - left / frames(span.len) + if unbearable { 10.0 } else { 0.0 }
+                1.0 - left / frames(span.len) + if unbearable { UNBEARABLE } else { 0.0 }
             };
+            let taken = self.taken.iter().filter(|taken| taken.overlaps(wanted));
             rivals()
                 .filter(|rival| rival.wish.span.overlaps(wanted))
                 .map(loss)
+                .chain(taken.map(|_| UNBEARABLE))
                 .sum()
         };
         // The middle of the air from each slot's end to the next start.

@@ -4,3 +4,4 @@ mod air;
 mod attacks;
 mod stalls;
 mod strangers;
+mod windows;

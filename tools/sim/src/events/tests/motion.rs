@@ -59,7 +59,7 @@ fn sixteen_wanderers_seldom_collide_and_never_for_long() {
             format!("{{ kind = \"scatter\", nodes = 16, side-m = 3000, speed-mps = {speed} }}");
         let text =
             format!("frames = 1200\n{CLOCKS}field = {{ shadowing-db = 6 }}\ntopology = {topology}");
-        let runs = seeds(2, |seed| play(&text, seed).1);
+        let runs = seeds(10, |seed| play(&text, seed).1);
         let collided = |run: &Outcome| 1e3 * run.data_collisions as f64 / run.data_bursts as f64;
         assert!(
             worst(

@@ -18,6 +18,12 @@ fn all_deliver(text: &str, count: u64) -> Vec<Outcome> {
     runs
 }
 
+/// The frame by which every node had delivered a packet.
+fn last_to_deliver(run: &Outcome) -> f64 {
+    let firsts = (run.nodes.iter()).map(|node| node.first_packet_frame.unwrap());
+    f64::from(firsts.max().unwrap())
+}
+
 #[test]
 fn a_link_at_the_edge_of_range_costs_the_others_nothing() {
     let line = format!("frames = 120\n{CLOCKS}topology = {{ kind = \"line\", nodes = 3 }}\n");
@@ -124,6 +130,49 @@ fn nodes_with_a_key_may_start_at_any_time() {
 }
 
 #[test]
+#[ignore = "takes ten seconds"]
+fn twenty_four_with_a_key_all_deliver_within_seven_seconds_of_the_last_start() {
+    let nodes = "node-defaults = { clock-ppm-spread = 20, key = \"k\", start-spread = \"5s\" }";
+    let text = format!("frames = 160\n{nodes}\ntopology = {{ kind = \"clique\", nodes = 24 }}");
+    let runs = all_deliver(&text, 40);
+    assert!(
+        worst(
+            "24 with a key, first packets",
+            runs.iter().map(last_to_deliver)
+        ) <= 120.0
+    );
+}
+
+#[test]
+#[ignore = "takes half a minute"]
+fn the_last_node_of_a_dense_mesh_finds_a_window_in_which_it_is_heard() {
+    let topology = "topology = { kind = \"disc\", nodes = 100, neighbors = 20 }";
+    let runs = all_deliver(&format!("frames = 240\n{CLOCKS}{topology}"), 12);
+    let frames = show(
+        "dense mesh, first packets",
+        runs.iter().map(last_to_deliver),
+    );
+    assert!(frames[frames.len() / 2] <= 75.0);
+}
+
+#[test]
+#[ignore = "takes ten seconds"]
+fn joining_islands_costs_about_a_burst() {
+    let nodes = "node-defaults = { clock-ppm-spread = 20, start-spread = \"30s\" }";
+    let text = format!(
+        "frames = 400\n{nodes}\ntopology = {{ kind = \"disc\", nodes = 40, neighbors = 8 }}"
+    );
+    let lost = seeds(100, |seed| play(&text, seed).1.data_collisions as f64);
+    let lost = show("islands, collisions", lost);
+    let (mean, over) = (
+        lost.iter().sum::<f64>() / lost.len() as f64,
+        lost.iter().filter(|&&lost| lost > 5.0).count(),
+    );
+    println!("mean {mean:.2}, over five in {over}");
+    assert!(mean <= 1.25);
+}
+
+#[test]
 fn half_of_all_beacons_may_be_lost() {
     let links = "link-defaults = { beacon-loss = 0.5 }";
     let text =
@@ -134,13 +183,6 @@ fn half_of_all_beacons_may_be_lost() {
 #[test]
 fn four_nodes_from_cold_deliver_within_a_second() {
     let text = format!("frames = 40\n{CLOCKS}topology = {{ kind = \"clique\", nodes = 4 }}");
-    let last_to_deliver = |run: &Outcome| {
-        let firsts = run
-            .nodes
-            .iter()
-            .map(|node| node.first_packet_frame.unwrap());
-        f64::from(firsts.max().unwrap())
-    };
     let frames = show(
         "4 nodes, first packets",
         all_deliver(&text, 30).iter().map(last_to_deliver),
