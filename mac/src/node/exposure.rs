@@ -8,15 +8,18 @@ use crate::span::{Span, frames, steps};
 use crate::timers::RENEWAL;
 
 impl Mac {
-    /// Whether a window that opens at `start` lies on a beacon that is heard by those who keep it,
-    /// whose clock is `ahead` of ours.
-    pub(super) fn is_on_a_beacon(&self, start: NetworkTime, ahead: f64) -> bool {
-        let keepers = self.heeded().filter(|n| self.is_on_clock(n, ahead));
-        let mask = keepers.clone().fold(0, |all, n| all | n.bit);
+    /// Whether a hello at `start` would meet a beacon at one of the neighbours that it `is_for`.
+    pub(super) fn is_on_a_beacon(
+        &self,
+        start: NetworkTime,
+        is_for: impl Fn(&Neighbor) -> bool,
+    ) -> bool {
+        let hearers = self.heeded().filter(|n| is_for(n));
+        let mask = hearers.clone().fold(0, |all, n| all | n.bit);
         let hidden = (self.rivals.conflicting())
             .filter(|rival| rival.bit == 0 && rival.via & mask != 0)
             .map(|rival| self.geometry.turn(rival.wish.span));
-        (keepers.map(|n| n.turn).chain(hidden)).any(|turn| self.geometry.is_hit(turn, start))
+        (hearers.map(|n| n.turn).chain(hidden)).any(|turn| self.geometry.is_hit(turn, start))
     }
 
     /// Whether a neighbour keeps the windows of the clock that is `ahead` of ours.

@@ -34,11 +34,11 @@ impl Mac {
     pub(super) fn choose_any_time(&mut self, from: NetworkTime) -> Option<NetworkTime> {
         // A first hello that comes early has its answers a frame sooner.
         let spread = if self.hellos.attempts == 0 { 0.6 } else { 1.0 };
-        (0..8).find_map(|_| {
-            let start = from.plus(self.rng.random_range(0.0..spread));
-            self.is_off_own_slot(start)
-                .then(|| start.plus(self.geometry.slack))
-        })
+        let draws: [f64; 8] = std::array::from_fn(|_| self.rng.random_range(0.0..spread));
+        let starts = draws.map(|later| from.plus(later)).into_iter();
+        let start = (starts.filter(|&start| self.is_off_own_slot(start)))
+            .min_by_key(|&start| self.is_on_a_beacon(start, |_| true))?;
+        Some(start.plus(self.geometry.slack))
     }
 
     /// When to start a hello within a frame of `from`, in a window of the clock `ahead` of ours.
@@ -125,7 +125,7 @@ impl Mac {
         Chance {
             start,
             exposed: exposed.count() + self.strays.listening_in(span, self.now),
-            drowned: self.is_on_a_beacon(opens, ahead),
+            drowned: self.is_on_a_beacon(opens, |n| self.is_on_clock(n, ahead)),
             contested: geometry.is_for_calls(window),
         }
     }
