@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::rate::LONGEST_BURST;
-use super::sender::MAX_IN_FLIGHT;
+use super::sender::{MAX_IN_FLIGHT, Sender};
 use super::{BROADCAST, Link, Peer, wire};
 use crate::{LocalTime, NodeId};
 
@@ -113,9 +113,11 @@ impl Link {
     }
 
     /// The destination that has had the least air, and its rate. One whose last burst finished no
-    /// packet goes on, since halves of packets for several slow receivers deliver nothing.
+    /// packet goes on, since halves of packets for several slow receivers deliver nothing. For the
+    /// same reason a first retry comes next. Both are repaid later, as their air is counted.
     fn next_data(&self, capacity: impl Fn(usize) -> usize) -> Option<(NodeId, usize)> {
         let roomy = self.config.samples_for(capacity(0), 0) >= PROBE_ROOM;
+        let urgency = |sender: &Sender| (sender.midway, sender.tries() == 1);
         let unicast = (self.peers.iter())
             .filter(|(_, peer)| peer.up)
             .map(|(&id, peer)| (id, &peer.sender, self.data_rate(peer, roomy)));
@@ -123,7 +125,9 @@ impl Link {
         unicast
             .chain(broadcast)
             .filter(|(_, sender, rate)| sender.is_ready() && capacity(*rate) >= MIN_DATA_BURST)
-            .min_by(|a, b| (b.1.midway.cmp(&a.1.midway)).then(a.1.airtime.total_cmp(&b.1.airtime)))
+            .min_by(|a, b| {
+                (urgency(b.1).cmp(&urgency(a.1))).then(a.1.airtime.total_cmp(&b.1.airtime))
+            })
             .map(|(to, _, rate)| (to, rate))
     }
 

@@ -80,6 +80,10 @@ pub(super) struct RateControl {
     since_probe: u32,
     probe_spacing: u32,
     lengths: LengthControl,
+    /// Whether any burst has arrived, of those that were decided since the last turn.
+    news: Option<bool>,
+    /// Grows with each turn whose news is all of loss, and falls with each other that has news.
+    drought: usize,
 }
 
 impl RateControl {
@@ -95,6 +99,8 @@ impl RateControl {
             since_probe: 0,
             probe_spacing: PROBE_SPACING.0,
             lengths: LengthControl::default(),
+            news: None,
+            drought: 0,
         }
     }
 
@@ -159,6 +165,7 @@ impl RateControl {
 
     pub(super) fn handle_outcome(&mut self, rate: usize, bytes: usize, arrived: bool) {
         let weight = weight_of(bytes);
+        *self.news.get_or_insert(false) |= arrived;
         if rate == self.best && self.snr_allows(rate) {
             let samples = 8.0 * bytes as f64 / self.rates[rate].0.bits_per_sample;
             self.lengths.handle_outcome(samples, arrived);
@@ -180,6 +187,7 @@ impl RateControl {
 
     /// Takes back a loss that was only a late acknowledgement.
     pub(super) fn handle_arrived_after_all(&mut self, rate: usize, bytes: usize) {
+        (self.news, self.drought) = (Some(true), 0);
         let (scheme, record) = &mut self.rates[rate];
         record.arrived = record.sent.min(record.arrived + weight_of(bytes));
         (self.lengths).handle_arrived_after_all(8.0 * bytes as f64 / scheme.bits_per_sample);
@@ -217,7 +225,15 @@ impl RateControl {
                 worth(index, chance) * rate.bits_per_sample * efficiency(index)
             });
         let best = throughputs.enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        self.best = best.map_or(0, |(index, _)| index);
+        let best = best.map_or(0, |(index, _)| index);
+        // A long good record takes many losses to undo, and a short slot has one burst a turn. So
+        // from the second turn in which all was lost, each goes a rate slower.
+        self.drought = match self.news.take() {
+            Some(true) => self.drought.saturating_sub(1),
+            Some(false) => (self.drought + 1).min(best + 2),
+            None => self.drought,
+        };
+        self.best = best.saturating_sub(self.drought.saturating_sub(1));
 
         // A good record is no margin, so only the SNR can vouch for a rate. If the best rate is
         // far below what the SNR allows, the SNR misleads, and the margin is taken from that rate.

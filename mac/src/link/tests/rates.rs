@@ -110,3 +110,23 @@ fn late_acknowledgements_leave_the_top_rate_in_short_turns_both_ways() {
     }
     assert!(air.links[0].counters().retransmissions > 0);
 }
+
+#[test]
+fn a_long_good_record_does_not_hold_a_rate_at_which_nothing_arrives() {
+    let rates = [
+        Rate::new(1.0, 0.5),
+        Rate::new(2.0, 3.5),
+        Rate::new(3.0, 6.0),
+    ];
+    let mut control = RateControl::new(&rates, None);
+    control.handle_heard(20.0);
+    // One burst a turn, as in a short slot.
+    let mut turn = |arrived: bool| {
+        control.handle_outcome(control.best(), 1500, arrived);
+        control.begin_turn(LONGEST_BURST);
+        control.best()
+    };
+    assert_eq!((0..100).map(|_| turn(true)).last(), Some(2));
+    let news = [false, true, false, false, false, true, true];
+    assert_eq!(news.map(turn), [2, 2, 2, 1, 0, 1, 2]);
+}
