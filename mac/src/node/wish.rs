@@ -106,8 +106,15 @@ impl Mac {
     pub(super) fn pursue_wish(&mut self, elapsed: f64) {
         let (before, min_len) = (self.own.claim.hold, steps(self.geometry.min_slot) - GRID);
         let first_wish = steps(FIRST_WISH.max(self.geometry.useful_slot()));
-        if !before.is_empty() && self.joining.stalled > 2.0 * PATIENCE && self.rng.random_bool(0.3)
-        {
+        // In a clique a row of waits ends by itself. Elsewhere the air may be that of a node which is
+        // not known, because the go-between is starved too and has no room for its table.
+        let starved = self.rivals.any_hidden() && before.len < self.wish.span.len / 2;
+        let patience = if starved {
+            3.0 * RENEWAL
+        } else {
+            2.0 * PATIENCE
+        };
+        if !before.is_empty() && self.joining.stalled > patience && self.rng.random_bool(0.3) {
             // Two nodes may each be in the middle of the other's wish. Wishing for a place here,
             // or a little further from that wish, changes their order to the one that they stand in.
             let away = before
