@@ -155,7 +155,7 @@ impl Geometry {
     }
 
     /// Whether members call in this window. They keep to the first of a frame, so that a newcomer
-    /// can count on the second.
+    /// can count on the second, if there is one.
     pub(crate) fn is_for_calls(&self, start: NetworkTime) -> bool {
         frames(start.to_bits() as u32) * f64::from(self.windows_a_frame) < 1.0
     }
@@ -164,10 +164,7 @@ impl Geometry {
     ///
     /// Their places depend only on the frame count, so all nodes on one clock agree on them, and
     /// change each frame, so no beacon is hit for long.
-    pub(crate) fn windows(
-        &self,
-        from: NetworkTime,
-    ) -> impl Iterator<Item = NetworkTime> + Clone + use<> {
+    pub(crate) fn windows(&self, from: NetworkTime) -> impl Iterator<Item = NetworkTime> + use<> {
         let (count, len) = (self.windows_a_frame, self.window);
         let part = 1.0 / f64::from(count);
         (0..)

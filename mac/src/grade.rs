@@ -102,7 +102,8 @@ impl Grade {
             [Loud, _] if self.is_deaf() => Standing::Deaf,
             _ if self.is_deaf() => Standing::Noise,
             [Loud, Loud] => Standing::Usable,
-            // Its report may be old: once it is loud enough to do harm there, it may be drowned there.
+            // A faint sender is avoided whatever it reports, since its report goes stale once this
+            // node's beacons are drowned there.
             [Faint | Loud, _] | [_, Loud] => Standing::Interferer,
             _ => Standing::Noise,
         }

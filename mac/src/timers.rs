@@ -30,7 +30,7 @@ pub(crate) const PATIENCE: f64 = 12.0;
 /// as many newcomers as a frame can hold.
 pub(crate) const MEMORY: f64 = 32.0;
 
-/// A header at the lowest rate goes out once in this many, for newcomers that are far away.
+/// A header at the lowest rate goes out once in this many if it fits, for newcomers that are far away.
 pub(crate) const PLAIN_EVERY: u32 = 4;
 
 /// Of the nodes within two hops, one sends an unasked hello in this many frames. Newcomers then
@@ -42,7 +42,7 @@ pub(crate) const CALL: f64 = 3.0;
 pub(crate) const BLIND: f64 = 192.0;
 
 /// The most frames of quiet that a node may ask for in a row, and after that one in this many.
-/// Anyone can send a pulse, so this bounds what an outsider can take.
+/// Anyone can send a pulse, so this bounds the pause that an outsider can cause.
 pub(crate) const HUSH_BUDGET: f64 = 24.0;
 
 /// How long a warning is not repeated: ten minutes of default frames.

@@ -2,7 +2,7 @@
 //!
 //! The SNR gives a first guess at each rate's chance of delivery, and acknowledgements correct it.
 //! The rate with the highest expected throughput wins, so loss that strikes all rates alike, such
-//! as interference, does not slow the link.
+//! as interference, does not slow the link until it takes whole turns.
 
 mod length;
 
@@ -104,7 +104,7 @@ impl RateControl {
         }
     }
 
-    /// The rate with the highest expected throughput.
+    /// The rate with the highest expected throughput, or a slower one while whole turns are lost.
     pub(super) fn best(&self) -> usize {
         self.best
     }
@@ -230,7 +230,7 @@ impl RateControl {
         // from the second turn in which all was lost, each goes a rate slower.
         self.drought = match self.news.take() {
             Some(true) => self.drought.saturating_sub(1),
-            Some(false) => (self.drought + 1).min(best + 2),
+            Some(false) => (self.drought + 1).min(best + 1),
             None => self.drought,
         };
         self.best = best.saturating_sub(self.drought.saturating_sub(1));

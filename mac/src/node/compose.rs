@@ -74,7 +74,10 @@ impl Mac {
             (self.geometry.window - self.geometry.pulse - self.geometry.slack) * self.config.frame;
         let room = self.geometry.rates[0].room(samples);
         let target = self.neighbors.iter().find(|n| Some(n.name) == hello.target);
-        if let Some(ahead) = target.and_then(|n| n.ahead) {
+        if let Some(ahead) = target
+            .and_then(|n| n.ahead)
+            .or(hello.window.filter(|&ahead| ahead != 0.0))
+        {
             self.other_clocks.prefer(ahead);
         }
         self.other_clocks.witness(&mut beacon, 1, self.now);

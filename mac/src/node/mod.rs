@@ -221,6 +221,7 @@ impl Mac {
         self.strays.shift(steps(jump.frames.fract()));
         let by = self.turned_by(jump.frames);
         self.rivals.shift(by);
+        self.joining.taken = self.joining.taken.map(|span| span.shifted(by));
         // A node that corrects an error of its own returns to the slot that it had strayed from.
         let own = if jump.adopted.is_some() { by } else { 0 };
         self.wish = self.wish.shifted(own);

@@ -108,7 +108,13 @@ impl Mac {
                 .find(|room| room.end - room.start >= least)
                 .cloned()
         };
-        match fits(0).or_else(|| fits(self.fastest_class())) {
+        // A goodbye goes at the lowest rate.
+        let fastest = if self.plan.leaving {
+            0
+        } else {
+            self.fastest_class()
+        };
+        match fits(0).or_else(|| fits(fastest)) {
             Some(beacon) => Some(Place { beacon, ends }),
             None => (!self.may_skip()).then(whole),
         }

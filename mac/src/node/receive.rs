@@ -59,7 +59,7 @@ impl Mac {
         let time = self.sync.clock.at(heard.time);
         let position = time.to_bits() as u32;
         let (len, slack) = (self.geometry.window, self.geometry.slack);
-        // How long ago a window opened, unless that is over.
+        // How long ago a window opened, if it is open or has only just closed.
         let opened = (self.geometry.windows(time.plus(-slack)).next())
             .map(|start| time.since(start))
             .filter(|&since| since >= 0.0 && edge == Edge::Start);

@@ -33,7 +33,7 @@ pub struct Turn {
     /// The slot gate: the only air in which data may be sent, in order.
     pub data: ArrayVec<Range<i64>, 8>,
     /// Where the END pulse begins. A hello and a goodbye have none, nor has a node that can read nobody,
-    /// nor a turn that ends in a hello window.
+    /// nor a turn that ends in a hello window which a newcomer may need.
     pub end_pulse: Option<i64>,
 }
 

@@ -42,7 +42,7 @@ impl Mac {
     }
 
     /// When to start a hello within a frame of `from`, in a window of the clock `ahead` of ours.
-    /// The windows are known ahead, so one that may cost data waits for another that risks less.
+    /// The windows are known ahead, so a newcomer that may cost data waits for one that risks less.
     pub(super) fn choose_window(
         &mut self,
         from: NetworkTime,
@@ -66,7 +66,7 @@ impl Mac {
         // Newcomers with the same view would meet in the best window time after time.
         let draws = |window: NetworkTime| {
             !between
-                || self.hellos.attempts == 0
+                || first
                 || scramble(self.name.hash() ^ (window.to_bits() >> 31) as u32) & 1 == 0
         };
         let mut chances = (self.geometry.windows(from.plus(ahead)))
