@@ -22,7 +22,7 @@ fn turns(network: &Network) -> impl Iterator<Item = &Turn> {
 /// The START pulse with its header, and the END pulse.
 fn signals(turn: &Turn) -> impl Iterator<Item = Range<i64>> {
     let end = turn.end_pulse.map(|start| start..start + 512);
-    [turn.start..turn.header_end].into_iter().chain(end)
+    std::iter::once(turn.start..turn.header_end).chain(end)
 }
 
 /// How many of the slots' signals lie in a window.
