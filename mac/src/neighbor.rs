@@ -288,6 +288,13 @@ impl Neighbor {
         self.is_silent_for(MEMORY)
     }
 
+    /// Whether it is an interferer that has stopped answering. It may be taking data in air where it
+    /// can no longer read this node, and so not know how near that has come.
+    pub(crate) fn has_lost_track_of_us(&self) -> bool {
+        let silent = |lease: Lease| self.account.heard - lease.from > 2.0 * RENEWAL;
+        self.standing == Standing::Interferer && self.account.lease.is_some_and(silent)
+    }
+
     fn is_silent_for(&self, frames: f64) -> bool {
         let allowance = self.allowance();
         let since = match self.account.lease {

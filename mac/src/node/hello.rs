@@ -71,7 +71,10 @@ impl Mac {
             && (deafened
                 || (neighbor.owed && self.is_seated())
                 || ((neighbor.greeted.is_none() || (unasked && neighbor.is_masked(self.now)))
-                    && (unasked || (self.is_seated() && neighbor.cannot_read_us()))))
+                    && (unasked
+                        || (self.is_seated()
+                            && (neighbor.cannot_read_us()
+                                || (self.moving && neighbor.has_lost_track_of_us()))))))
     }
 
     /// If a hello is called for, whom it is for.
