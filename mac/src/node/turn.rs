@@ -283,7 +283,15 @@ impl Mac {
         let answered = self.is_seated()
             && (self.neighbors.iter())
                 .any(|n| Some(n.name) == hello.target && !self.needs_hello(n));
-        if late || answered || unsafe_now || in_the_way || self.state == State::Left {
+        // A target that has changed its clock since keeps other windows.
+        let moved = (self.neighbors.iter()).any(|n| {
+            Some(n.name) == hello.target
+                && n.said.open
+                && hello
+                    .window
+                    .is_some_and(|ahead| !self.is_on_clock(n, ahead))
+        });
+        if late || answered || moved || unsafe_now || in_the_way || self.state == State::Left {
             return None;
         }
         self.note_hello(hello, self.frames_at(LocalTime::from_sample(hello.start)));
