@@ -265,10 +265,23 @@ impl Evidence {
         }
         let mut all = lanes.concat();
         all.sort_unstable();
-        let median = all.get(all.len() / 2).copied().unwrap_or(0);
-        let typical = |e: &&u64| (1..exponents).contains(*e) && e.abs_diff(median) <= FLOAT_SPREAD;
-        median.abs_diff(exponents / 2) <= 100
-            && 10 * all.iter().filter(typical).count() >= 9 * all.len()
+        let quartile = |n: usize| all.get(all.len() * n / 4).copied().unwrap_or(0);
+        let mostly_near = |centres: &[u64]| {
+            let near = |e: &u64| {
+                centres
+                    .iter()
+                    .any(|centre| e.abs_diff(*centre) <= FLOAT_SPREAD)
+            };
+            let typical = |e: &&u64| (1..exponents).contains(*e) && near(e);
+            centres
+                .iter()
+                .all(|centre| centre.abs_diff(exponents / 2) <= 100)
+                && 10 * all.iter().filter(typical).count() >= 9 * all.len()
+        };
+        // Resampled silence is a faint ringing, with only rounding errors where that is zero. Both
+        // are under 1, where integers of both signs would have a quartile far above.
+        mostly_near(&[quartile(2)])
+            || (quartile(3) < exponents / 2 && mostly_near(&[quartile(1), quartile(3)]))
     }
 
     /// How many bits of each byte the numbers leave unused, compared with random bytes.
@@ -289,5 +302,18 @@ impl Evidence {
         };
         let random_bits = half.log2() - std::f64::consts::LOG2_E;
         (random_bits - mean_bits(0).max(mean_bits(1))) * 8.0 / f64::from(bits)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn resampled_silence_is_still_floats() {
+        let value = |n: u16| (1.0 + f32::from(n) / 4096.0) * if n % 4 < 2 { 1e-17 } else { 5e-5 };
+        let bytes: Vec<u8> = (0..4096).flat_map(|n| value(n).to_le_bytes()).collect();
+        let float = Encoding::little(Number::F32);
+        assert_eq!(Evidence::new(&bytes).doubt(float), None);
     }
 }
