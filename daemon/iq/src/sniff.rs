@@ -265,7 +265,7 @@ impl Evidence {
         }
         let mut all = lanes.concat();
         all.sort_unstable();
-        let quartile = |n: usize| all.get(all.len() * n / 4).copied().unwrap_or(0);
+        let eighth = |n: usize| all.get(all.len() * n / 8).copied().unwrap_or(0);
         let mostly_near = |centres: &[u64]| {
             let near = |e: &u64| {
                 centres
@@ -279,9 +279,9 @@ impl Evidence {
                 && 10 * all.iter().filter(typical).count() >= 9 * all.len()
         };
         // Resampled silence is a faint ringing, with only rounding errors where that is zero. Both
-        // are under 1, where integers of both signs would have a quartile far above.
-        mostly_near(&[quartile(2)])
-            || (quartile(3) < exponents / 2 && mostly_near(&[quartile(1), quartile(3)]))
+        // are small, where integers of both signs would have a quarter far above 1.
+        mostly_near(&[eighth(4)])
+            || (eighth(6) <= exponents / 2 && mostly_near(&[eighth(1), eighth(6)]))
     }
 
     /// How many bits of each byte the numbers leave unused, compared with random bytes.
@@ -311,9 +311,12 @@ mod tests {
 
     #[test]
     fn resampled_silence_is_still_floats() {
-        let value = |n: u16| (1.0 + f32::from(n) / 4096.0) * if n % 4 < 2 { 1e-17 } else { 5e-5 };
-        let bytes: Vec<u8> = (0..4096).flat_map(|n| value(n).to_le_bytes()).collect();
-        let float = Encoding::little(Number::F32);
-        assert_eq!(Evidence::new(&bytes).doubt(float), None);
+        // Without a DC offset in I, and with one.
+        for sizes in [[1e-17, 1e-17, 5e-5, 5e-5], [0.1, 1e-17, 0.1, 5e-5]] {
+            let value = |n: u16| (1.0 + f32::from(n) / 4096.0) * sizes[usize::from(n % 4)];
+            let bytes: Vec<u8> = (0..4096).flat_map(|n| value(n).to_le_bytes()).collect();
+            let float = Encoding::little(Number::F32);
+            assert_eq!(Evidence::new(&bytes).doubt(float), None);
+        }
     }
 }
