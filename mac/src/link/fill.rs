@@ -193,9 +193,10 @@ impl Link {
                 (repeats, peer.repeated) = (left, self.inbox.counters.bursts_sent);
             }
             let snr_db = peer.rates.heard_db().unwrap_or_default();
-            match self.streams.get(&(id, self.config.id)) {
-                Some((stream, _)) if stream.write_ack(snr_db, limit, out) => peer.acks_due -= 1,
-                Some(_) => return,
+            let stream = self.streams.get_mut(&(id, self.config.id));
+            match stream.map(|(stream, _)| stream.write_ack(snr_db, limit, out)) {
+                Some(true) => peer.acks_due -= 1,
+                Some(false) => return,
                 None => peer.acks_due = 0,
             }
         }

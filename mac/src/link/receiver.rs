@@ -10,6 +10,8 @@ use crate::NodeId;
 
 /// An acknowledgement covers the sections of this many turns, in case earlier ones were lost.
 const ACK_HISTORY: usize = 4;
+/// The most sections that one can tell of.
+const SPAN: usize = 8 * wire::MAX_BITMAP + 1;
 
 /// Packets that wait to be collected, and the counters of the whole link.
 #[derive(Debug)]
@@ -86,6 +88,8 @@ pub(super) struct Receiver {
     arrived: VecDeque<bool>,
     /// How far `newest` moved in each of the last turns, the present one first.
     progress: [usize; ACK_HISTORY],
+    /// No acknowledgement has yet told of the last turn's progress.
+    untold: bool,
 }
 
 impl Receiver {
@@ -102,6 +106,7 @@ impl Receiver {
             newest: section.serial.wrapping_sub(1),
             arrived: VecDeque::new(),
             progress: [0; ACK_HISTORY],
+            untold: false,
         }
     }
 
@@ -140,8 +145,13 @@ impl Receiver {
 
     /// Returns whether the sender still needs an acknowledgement.
     pub(super) fn begin_turn(&mut self) -> bool {
-        self.progress.rotate_right(1);
-        self.progress[0] = 0;
+        // News stays new until it is told, or a turn with no room would pass for loss at the sender.
+        if self.untold {
+            self.progress[1] = (self.progress[1] + self.progress[0]).min(SPAN);
+        } else {
+            self.progress.rotate_right(1);
+        }
+        (self.progress[0], self.untold) = (0, self.progress[1] > 0);
         // Twice for each section, since losing one costs far more than repeating it.
         // The packet that a burst's end has cut holds up nothing, and in a crowd there is one from
         // every neighbour. It earns one more; packets that wait behind a hole earn any number.
@@ -154,7 +164,7 @@ impl Receiver {
     }
 
     /// Appends an acknowledgement that takes `out` to at most `limit` bytes, if one fits.
-    pub(super) fn write_ack(&self, snr_db: f64, limit: usize, out: &mut Vec<u8>) -> bool {
+    pub(super) fn write_ack(&mut self, snr_db: f64, limit: usize, out: &mut Vec<u8>) -> bool {
         let Some(room) = limit.checked_sub(out.len() + wire::ACK_LEN) else {
             return false;
         };
@@ -174,18 +184,18 @@ impl Receiver {
             bitmap: &bitmap[..len],
         };
         ack.write(out);
+        self.untold = false;
         true
     }
 
     fn note_serial(&mut self, serial: u16) {
-        let span = 8 * wire::MAX_BITMAP + 1;
-        let step = usize::from(serial.wrapping_sub(self.newest)).min(span);
+        let step = usize::from(serial.wrapping_sub(self.newest)).min(SPAN);
         for remaining in (0..step).rev() {
             self.arrived.push_front(remaining == 0);
         }
-        self.arrived.truncate(span);
+        self.arrived.truncate(SPAN);
         self.newest = serial;
-        self.progress[0] = (self.progress[0] + step).min(span);
+        self.progress[0] = (self.progress[0] + step).min(SPAN);
     }
 
     /// Whether the fragment brought anything new.

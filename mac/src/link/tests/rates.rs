@@ -130,3 +130,18 @@ fn a_long_good_record_does_not_hold_a_rate_at_which_nothing_arrives() {
     let news = [false, true, false, false, false, true, true];
     assert_eq!(news.map(turn), [2, 2, 2, 1, 0, 1, 2]);
 }
+
+#[test]
+fn a_receiver_that_had_no_room_to_acknowledge_does_not_slow_the_link_for_long() {
+    let mut air = Air::new(2, 1);
+    air.room = vec![20_000, 0];
+    for frame in 0..20 {
+        if frame == 14 {
+            air.room = vec![4500; 2];
+        }
+        air.saturate(0, 1);
+        air.run(1);
+    }
+    // At 30 dB nothing was lost, so the top rate is the best.
+    assert_eq!(air.links[0].neighbors().next().unwrap().rate, 7);
+}
