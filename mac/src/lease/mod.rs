@@ -19,7 +19,7 @@ mod tests;
 pub(crate) use claim::Claim;
 
 use crate::beacon::{Answer, Verdict};
-use crate::span::{GRID, Span};
+use crate::span::Span;
 
 /// What a beacon says of its sender's claim.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -206,24 +206,21 @@ impl Tenancy {
 }
 
 /// The hold to announce next: as much of `wish` as `hold` and `granted` allow, and no less than
-/// `min_len` unless the node has no slot yet.
-pub(crate) fn next_hold(hold: Span, granted: Span, wish: Span, min_len: u32) -> Span {
+/// `min_len` unless the node has no slot yet. On its way to a wish, a slot does not shrink below `ample`.
+pub(crate) fn next_hold(hold: Span, granted: Span, wish: Span, [min_len, ample]: [u32; 2]) -> Span {
     let (stay, go) = hold
         .join(granted)
         .map_or((hold, granted), |both| (both, both));
     let best = stay.meet(wish).or_longer(go.meet(wish));
-    if best.len >= min_len {
+    if best.len >= ample.min(hold.len).max(min_len) {
         return best;
     }
-    // The beacon needs a place meanwhile: the end of the usable air that is nearest the wish. With
-    // more than the least length it can carry its table, and others can still get past it.
+    // Meanwhile it takes the end of the usable air that is nearest the wish, so that others can get past.
     let usable = if go.len >= min_len { go } else { stay };
     if usable.len < min_len {
         return hold;
     }
-    let len = (wish.len / GRID / 3 * GRID)
-        .clamp(min_len, min_len.saturating_mul(2))
-        .min(usable.len);
+    let len = ample.min(usable.len);
     let ahead = wish.centre().wrapping_sub(usable.centre()).cast_signed() > 0;
     Span {
         start: if ahead {

@@ -107,7 +107,7 @@ impl World {
         let granted = grants
             .reduce(Span::meet)
             .map_or(wish, |all| all.meet(own.claim.granted));
-        let hold = next_hold(own.claim.hold, granted, wish, cell(0).len);
+        let hold = next_hold(own.claim.hold, granted, wish, [cell(0).len; 2]);
         own.hold(hold, now, accounts_of(&mut self.accounts, node));
         let said = own.announce(
             (wish, false),

@@ -8,7 +8,7 @@ fn sixteenths(start: u8, end: u8) -> Span {
 
 #[test]
 fn shrinking_is_free_and_growing_needs_a_grant() {
-    let (hold, min) = (sixteenths(2, 6), steps(1.0 / 16.0));
+    let (hold, min) = (sixteenths(2, 6), [steps(1.0 / 16.0); 2]);
     assert_eq!(
         next_hold(hold, Span::EMPTY, sixteenths(3, 9), min),
         sixteenths(3, 6)
@@ -63,4 +63,14 @@ fn an_answer_counts_only_once_it_has_named_this_boot() {
         account.lease.is_some()
     });
     assert_eq!(leased, [false, false, true, true, false, false]);
+}
+
+#[test]
+fn a_slot_that_waits_for_its_wish_keeps_ample_air() {
+    let lens = [1.0, 2.0].map(|len| steps(len / 16.0));
+    let next = |hold, wish| next_hold(hold, Span::EMPTY, wish, lens);
+    assert_eq!(next(sixteenths(2, 6), sixteenths(5, 9)), sixteenths(4, 6));
+    assert_eq!(next(sixteenths(4, 8), sixteenths(0, 3)), sixteenths(4, 6));
+    // One that has less takes none that was not granted.
+    assert_eq!(next(sixteenths(5, 6), sixteenths(5, 9)), sixteenths(5, 6));
 }

@@ -163,7 +163,10 @@ impl Mac {
         } else {
             before
         };
-        let mut hold = next_hold(kept, granted, self.wish.span, min_len);
+        // The shortest slot has no room for data, and a wish may creep ahead of its grants for long.
+        let ample =
+            (self.wish.span.len / GRID * 3 / 4 * GRID).clamp(min_len, min_len.saturating_mul(2));
+        let mut hold = next_hold(kept, granted, self.wish.span, [min_len, ample]);
         // If they stay in each other's way, one has to go, and that costs least for the one with fewer neighbours.
         let stuck =
             overlaps && self.joining.stalled > RENEWAL && hold == before && !self.plan.gate_open;
