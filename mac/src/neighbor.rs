@@ -7,8 +7,8 @@ use crate::geometry::Geometry;
 use crate::grade::{Grade, LOUD_DB};
 use crate::lease::{Account, Announcement, Lease, Sent, Tenancy};
 use crate::secure::Stamp;
-use crate::span::{Span, near, steps};
-use crate::timers::{FRESH, LEASE, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
+use crate::span::{Span, frames, near, steps};
+use crate::timers::{FRESH, LEASE, LISTEN, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
 use crate::{Arrival, Config, Edge, NodeId};
 
 /// What a neighbour's last beacon said of itself.
@@ -50,7 +50,7 @@ pub(crate) struct Neighbor {
     /// Until when a lost header leaves a doubt that its air is its alone.
     pub(crate) doubted_until: f64,
     /// Until when others may be sending it data, if it has given up its slot without their knowing.
-    pub(crate) fed_until: f64,
+    fed_until: f64,
     /// By how many frames its clock is ahead of ours, if the two differ.
     pub(crate) ahead: Option<f64>,
     /// When it could first have heard this node, and when a hello that it could hear was last sent.
@@ -233,6 +233,16 @@ impl Neighbor {
         self.is_arbiter() && !self.said.parked
     }
 
+    /// Whether it may be taking data, for all that this node has heard: it has a say, or had until
+    /// lately, or was parked too long ago for that to be relied on.
+    pub(crate) fn may_object(&self, now: f64) -> bool {
+        if self.hold().is_empty() {
+            now < self.fed_until
+        } else {
+            self.is_arbiter() && (!self.said.parked || now - self.account.heard > LISTEN)
+        }
+    }
+
     /// Whether this node keeps other senders out of its air.
     pub(crate) fn is_tenant(&self, now: f64) -> bool {
         matches!(self.standing, Standing::Usable | Standing::Deaf) || now < self.cleared_until
@@ -311,8 +321,23 @@ impl Neighbor {
             && since.is_some_and(|since| self.account.heard > since + FRESH + allowance)
     }
 
-    /// Whether a pulse at `position` can be its own. `turn` is where it is, or may have moved.
-    pub(crate) fn accounts_for(&self, edge: Edge, position: u32, geometry: &Geometry) -> bool {
+    /// The end of its last turn whose header was read and believed.
+    pub(crate) fn read_until(&self) -> f64 {
+        if self.live {
+            self.slot_heard + frames(self.turn.len)
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+
+    /// Whether a pulse at `position` can be its own. In a turn whose header was lost, it may have
+    /// moved to its wish.
+    pub(crate) fn accounts_for(
+        &self,
+        (edge, position): (Edge, u32),
+        geometry: &Geometry,
+        now: f64,
+    ) -> bool {
         let (pulse, tolerance) = (
             steps(geometry.pulse),
             steps(geometry.pulse + geometry.slack),
@@ -326,17 +351,22 @@ impl Neighbor {
             !turn.is_empty() && near(expected, position, tolerance)
         };
         let wish = self.account.claim.wish;
+        // The first slot of a newcomer is as good as an unknown node's until its header is read.
+        let may_have_moved = !self.hold().is_empty()
+            && wish != self.hold()
+            && now > self.read_until() + geometry.pulse;
         let ignored = !self.live && self.standing == Standing::Noise;
         !ignored
             && (at_edge(self.turn)
-                || (wish != self.hold() && at_edge(geometry.turn(wish)))
+                || (may_have_moved && at_edge(geometry.turn(wish)))
                 || (self.said.parked && self.turn.contains(position)))
     }
 
-    pub(crate) fn is_expired(&self, now: f64) -> bool {
+    /// Whether it has gone. Among `strays` it may only have moved to where it cannot be read.
+    pub(crate) fn is_expired(&self, now: f64, strays: bool) -> bool {
         // A node without a slot speaks only when it wins a window, and pulses at a slot's edges show
         // that its node is there while its header is drowned.
-        let lingers = self.hold().is_empty() || now - self.pulse_heard < TIMEOUT / 2.0;
+        let lingers = strays || self.hold().is_empty() || now - self.pulse_heard < TIMEOUT / 2.0;
         if self.standing == Standing::Interferer {
             // Interferers may share air and drown each other's headers, which makes them no quieter.
             // Now and then another's pulse falls where theirs did, so only steady ones count.
@@ -362,5 +392,41 @@ mod tests {
         assert_eq!(neighbor.turns_missed(2, 1.0), 0);
         assert_eq!(neighbor.turns_missed(3, 2.0), 1);
         assert_eq!(neighbor.turns_missed(1, 3.0), 0);
+    }
+
+    /// A live neighbour on a usable link, whose slot was read at frame 10.
+    fn member(hold: Span, wish: Span) -> (Neighbor, Geometry) {
+        let geometry = Geometry::new(&Config::new(1, 2e6, crate::Airtime::new(512, 400, 25.0)));
+        let heard = Arrival::new(LocalTime::default(), 0.01, 20.0);
+        let mut beacon = Beacon {
+            kind: Kind::Slot,
+            hold,
+            ..Beacon::default()
+        };
+        beacon.wish.span = wish;
+        let mut neighbor = Neighbor::new(&beacon, 1, heard, 10.0);
+        neighbor.hear(&beacon, 0, &geometry, 10.0);
+        (neighbor.live, neighbor.standing) = (true, Standing::Usable);
+        (neighbor, geometry)
+    }
+
+    #[test]
+    fn a_wish_accounts_for_pulses_only_in_a_turn_whose_header_was_lost() {
+        let (hold, wish) = (Span::between(0.0, 0.1), Span::between(0.05, 0.2));
+        let pulse = (Edge::Start, wish.start);
+        let (neighbor, geometry) = member(hold, wish);
+        assert!(!neighbor.accounts_for(pulse, &geometry, 10.05));
+        assert!(neighbor.accounts_for(pulse, &geometry, 11.05));
+        let (newcomer, _) = member(Span::EMPTY, wish);
+        assert!(!newcomer.accounts_for(pulse, &geometry, 11.05));
+    }
+
+    #[test]
+    fn a_parked_node_that_has_gone_unread_may_be_taking_data() {
+        let hold = Span::between(0.0, 0.04);
+        let (mut neighbor, _) = member(hold, hold);
+        neighbor.said.parked = true;
+        assert!(!neighbor.may_object(11.5));
+        assert!(neighbor.may_object(12.5));
     }
 }

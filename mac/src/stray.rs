@@ -20,6 +20,10 @@ impl Stray {
     fn recurs(&self) -> bool {
         self.last - self.first > 0.5
     }
+
+    fn shows_a_slot(&self) -> bool {
+        self.in_slot || self.recurs()
+    }
 }
 
 /// Times are in frames since the node started.
@@ -62,10 +66,11 @@ impl Strays {
         }
     }
 
-    /// Drops the strays that turn out to be accounted for.
-    pub(crate) fn explain(&mut self, accounts_for: impl Fn(Edge, u32) -> bool) {
+    /// Drops the strays that turn out to be of a node which has not been read `since` then. One that
+    /// came earlier is another's, even if that node has now moved to the same place.
+    pub(crate) fn explain(&mut self, since: f64, accounts_for: impl Fn(Edge, u32) -> bool) {
         self.seen
-            .retain(|stray| !accounts_for(stray.edge, stray.position));
+            .retain(|stray| stray.first < since || !accounts_for(stray.edge, stray.position));
     }
 
     /// How long the node tries to read their headers.
@@ -73,13 +78,10 @@ impl Strays {
         if self.vital { MEMORY } else { PATIENCE }
     }
 
-    /// Those of the last frame that have not outlasted all attempts to read them. An END is sure
-    /// to be a slot's, whose node may have left out a turn since.
+    /// Those of the last frame that have not outlasted all attempts to read them.
     fn fresh(&self, now: f64) -> impl Iterator<Item = &Stray> {
-        self.seen.iter().filter(move |stray| {
-            let skipped = f64::from(u8::from(stray.edge == Edge::End));
-            now - stray.last < FRESH + skipped && now - stray.first < self.patience()
-        })
+        (self.seen.iter())
+            .filter(move |stray| now - stray.last < FRESH && now - stray.first < self.patience())
     }
 
     /// Whether a header goes unread in the same place frame after frame.
@@ -92,17 +94,23 @@ impl Strays {
         self.hinted < self.patience() && self.show_a_slot(now)
     }
 
+    /// Whether a slot has shown for so long that its node may have given notice and be taking data.
+    pub(crate) fn may_take_data(&self, now: f64) -> bool {
+        let old = |stray: &Stray| stray.shows_a_slot() && now - stray.first > FRESH;
+        self.hint_at_a_slot(now) && self.seen.iter().any(old)
+    }
+
+    /// Pulses that have stopped count for as long as they are kept. A node that is asked for quiet
+    /// may leave out a turn, and that is no sign that it has gone.
     fn show_a_slot(&self, now: f64) -> bool {
-        self.fresh(now).any(|stray| stray.in_slot || stray.recurs())
+        let open = |stray: &Stray| stray.shows_a_slot() && now - stray.first < self.patience();
+        self.seen.iter().any(open)
     }
 
     /// Whether nodes hold slots here of whom nothing has been read, so that they may be of this network.
     pub(crate) fn may_be_kin(&self, now: f64) -> bool {
         self.foreign.is_none_or(|time| now - time > PATIENCE)
-            && self
-                .seen
-                .iter()
-                .any(|stray| stray.in_slot || stray.recurs())
+            && self.seen.iter().any(Stray::shows_a_slot)
     }
 
     /// How many of the vital ones are not sending in `span`. Each is known by its END, and is taken
@@ -110,7 +118,7 @@ impl Strays {
     pub(crate) fn listening_in(&self, span: Span, now: f64) -> usize {
         let positions = |edge| {
             (self.fresh(now))
-                .filter(move |stray| self.vital && stray.edge == edge && now - stray.last < FRESH)
+                .filter(move |stray| self.vital && stray.edge == edge)
                 .map(|stray| stray.position)
         };
         let sends = |end: u32| {
@@ -166,6 +174,26 @@ impl Strays {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_node_that_moves_onto_a_stray_does_not_explain_it() {
+        let mut strays = Strays::default();
+        strays.hear((Edge::End, 1000), 10, true, 5.0);
+        strays.explain(5.5, |_, _| true);
+        assert!(strays.hint_at_a_slot(6.0));
+        strays.explain(4.5, |_, _| true);
+        assert!(!strays.hint_at_a_slot(6.0));
+    }
+
+    #[test]
+    fn a_turn_left_out_does_not_show_that_its_node_has_gone() {
+        let mut strays = Strays::default();
+        strays.hear((Edge::Start, 1000), 10, true, 5.0);
+        strays.afford_quiet(7.9);
+        assert!(strays.hint_at_a_slot(7.9));
+        strays.afford_quiet(9.0);
+        assert!(!strays.hint_at_a_slot(9.0));
+    }
 
     #[test]
     fn pulses_that_keep_moving_quiet_the_air_only_now_and_then() {

@@ -318,9 +318,11 @@ impl Mac {
             self.lease_from(n, until)
                 .map_or(Span::EMPTY, |lease| lease.grant)
         };
-        let decides =
-            |n: &&Neighbor| n.has_a_say() || (n.hold().is_empty() && self.now < n.fed_until);
-        let deciders = self.neighbors.iter().filter(decides).map(grant);
+        let deciders = self
+            .neighbors
+            .iter()
+            .filter(|n| n.may_object(self.now))
+            .map(grant);
         // Among parked nodes, one grant is enough to keep newcomers apart.
         let parked = || {
             self.neighbors

@@ -53,17 +53,22 @@ impl Mac {
         let closed = |n: &Neighbor| {
             n.hold().is_empty() || (!n.said.open && self.now - n.account.heard < FRESH)
         };
-        // Unexplained pulses are most likely those of more nodes like the known ones.
-        let known = self.neighbors.iter().any(Neighbor::is_arbiter)
-            || !self.strays.hint_at_a_slot(self.now);
-        !self.arbiter.open && known && self.heeded().all(closed)
+        // New pulses are most likely those of more nodes like the known ones.
+        let founders =
+            self.neighbors.iter().any(Neighbor::is_arbiter) && !self.strays.may_take_data(self.now);
+        let open_stranger = |n: &Neighbor| n.is_stranger() && n.said.open;
+        !self.arbiter.open
+            && (founders || !self.strays.hint_at_a_slot(self.now))
+            && self.heeded().all(closed)
+            && !self.neighbors.iter().any(open_stranger)
     }
 
     /// Whether a neighbour needs a hello: it lacks this node's claim, or this node's answer.
     pub(super) fn needs_hello(&self, neighbor: &Neighbor) -> bool {
         // One whose slot lies in ours is likely to be as deaf to us as we are to it.
-        let deafened =
-            neighbor.is_masked(self.now) && neighbor.hold().overlaps(self.own.claim.hold);
+        let unread = neighbor.is_masked(self.now)
+            || (neighbor.is_stranger() && neighbor.is_drowned(self.now));
+        let deafened = unread && neighbor.hold().overlaps(self.own.claim.hold);
         let unasked = !self.is_seated()
             && neighbor.is_arbiter()
             && self.lease_from(neighbor, self.now + RENEWAL).is_none();
@@ -188,6 +193,7 @@ impl Mac {
             self.state,
             State::Joining | State::FrameFull | State::Member
         ) || self.now < self.hellos.next
+            || self.is_blind()
         {
             return None;
         }

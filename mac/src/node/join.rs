@@ -145,12 +145,12 @@ impl Mac {
     fn has_lost_its_air(&self) -> bool {
         let mut deciders = self.neighbors.iter().filter(|n| n.has_a_say()).peekable();
         if self.is_parked() {
-            // It has nothing to lose if a member does not hear or want it where it is, or may be a
-            // member and not a recording.
+            // It has nothing to lose if a member takes data without knowing of it or does not want
+            // it, or may be a member and not a recording.
             let stranger = |n: &Neighbor| n.is_stranger() && !n.said.parked;
             return self.is_judged(Verdict::Refused)
                 || self.neighbors.iter().any(stranger)
-                || deciders.any(|n| n.said.open && n.account.lease.is_none() && n.misses_us());
+                || deciders.any(|n| n.said.open && n.account.lease.is_none());
         }
         // A member that no arbiter answers any more is about to have its air given to others.
         let lapsed =

@@ -8,6 +8,15 @@ use crate::span::{Span, frames, steps};
 use crate::timers::BLIND;
 
 impl Mac {
+    /// Whether the node has no slot, and hears those of others but can read none. No time is then
+    /// safe to speak in, until one of their hellos shows where the windows are.
+    pub(super) fn is_blind(&self) -> bool {
+        !self.is_seated()
+            && self.heeded().all(|n| n.hold().is_empty())
+            && self.strays.may_be_kin(self.now)
+            && self.now - self.since < BLIND
+    }
+
     /// Keeps a short slot, with room to move the beacon about in, where it is in nobody's way.
     pub(super) fn park(&mut self) {
         let (hold, unknown) = (self.own.claim.hold, self.strays.hint_at_a_slot(self.now));
@@ -17,12 +26,12 @@ impl Mac {
             .strays
             .lasting_end()
             .filter(|_| self.neighbors.is_empty() && !self.geometry.cycles.is_split());
-        // Nowhere is safe until one of their hellos shows where the windows are.
-        let blind = alone && self.strays.may_be_kin(self.now) && self.now - self.since < BLIND;
         // Those that lose their last arbiter together take turns, so that the rest can ask the first.
         if hold.is_empty()
             && self.given_slot().is_none()
-            && (blind || (unknown && gap.is_none()) || (!alone && self.rng.random_bool(0.75)))
+            && (self.is_blind()
+                || (unknown && gap.is_none())
+                || (!alone && self.rng.random_bool(0.75)))
         {
             return;
         }

@@ -70,7 +70,9 @@ impl Mac {
         let mut sender = None;
         for neighbor in &mut self.neighbors {
             let late = put_off && neighbor.live && neighbor.turn.contains(position);
-            if may_be_known && (late || neighbor.accounts_for(edge, position, &self.geometry)) {
+            if may_be_known
+                && (late || neighbor.accounts_for((edge, position), &self.geometry, self.now))
+            {
                 neighbor.hear_pulse(heard, edge, self.now);
                 sender.get_or_insert(neighbor.said);
             }
@@ -146,6 +148,7 @@ impl Mac {
             }
             return live;
         }
+        let unread_since = self.neighbors[index].read_until();
         let neighbor = &mut self.neighbors[index];
         neighbor.live = live;
         if let Some(stamp) = stamp.filter(|_| live) {
@@ -177,8 +180,9 @@ impl Mac {
         if !live && neighbor.standing == Standing::Noise {
             return false;
         }
-        self.strays
-            .explain(|edge, position| neighbor.accounts_for(edge, position, &self.geometry));
+        self.strays.explain(unread_since, |edge, position| {
+            neighbor.accounts_for((edge, position), &self.geometry, self.now)
+        });
         if neighbor.standing != Standing::Noise {
             let others = beacon
                 .entries

@@ -216,7 +216,12 @@ impl Mac {
     /// What is done once a frame.
     fn keep_up(&mut self, now: LocalTime) {
         self.plan.kept_up = self.now;
-        while let Some(index) = self.neighbors.iter().position(|n| n.is_expired(self.now)) {
+        let strays = !self.is_seated() && self.strays.hint_at_a_slot(self.now);
+        while let Some(index) = self
+            .neighbors
+            .iter()
+            .position(|n| n.is_expired(self.now, strays))
+        {
             self.drop_neighbor(index, Event::NeighborLost);
         }
         let strong = |n: &Neighbor| {
