@@ -8,7 +8,7 @@ use crate::grade::{Grade, LOUD_DB};
 use crate::lease::{Account, Announcement, Lease, Sent, Tenancy};
 use crate::secure::Stamp;
 use crate::span::{Span, frames, near, steps};
-use crate::timers::{FRESH, LEASE, LISTEN, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
+use crate::timers::{FRESH, LEASE, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
 use crate::{Arrival, Config, Edge, NodeId};
 
 /// What a neighbour's last beacon said of itself.
@@ -163,9 +163,10 @@ impl Neighbor {
     }
 
     /// How many beacons in its slot were lost before the one numbered `seq`. Hellos are numbered
-    /// too, but that they meet in a window says nothing of the link.
+    /// too, but that they meet in a window says nothing of the link. Nor does it that parked nodes
+    /// meet, and were that to cost them the link, nobody could grant them other air.
     pub(crate) fn turns_missed(&self, seq: u8, now: f64) -> u8 {
-        let turns = if self.hold().is_empty() {
+        let turns = if self.hold().is_empty() || (self.said.parked && self.is_arbiter()) {
             0.0
         } else {
             now - self.account.heard - 0.5
@@ -233,14 +234,9 @@ impl Neighbor {
         self.is_arbiter() && !self.said.parked
     }
 
-    /// Whether it may be taking data, for all that this node has heard: it has a say, or had until
-    /// lately, or was parked too long ago for that to be relied on.
+    /// Whether it has a say, or others may still be sending it data in the belief that it has.
     pub(crate) fn may_object(&self, now: f64) -> bool {
-        if self.hold().is_empty() {
-            now < self.fed_until
-        } else {
-            self.is_arbiter() && (!self.said.parked || now - self.account.heard > LISTEN)
-        }
+        self.has_a_say() || (self.hold().is_empty() && now < self.fed_until)
     }
 
     /// Whether this node keeps other senders out of its air.
@@ -277,14 +273,23 @@ impl Neighbor {
         self.is_arbiter() && now - self.slot_heard > RENEWAL
     }
 
-    /// Whether it has a slot on a usable link, but may be a recording.
-    pub(crate) fn is_stranger(&self) -> bool {
-        !self.live && self.grade.standing() == Standing::Usable && !self.hold().is_empty()
+    /// Whether it is on a usable link, but may be a recording.
+    fn is_unproven(&self) -> bool {
+        !self.live && self.grade.standing() == Standing::Usable
     }
 
-    /// Whether it is one that has not yet had the time to prove itself live.
+    /// Whether it is such a one, and has a slot.
+    pub(crate) fn is_stranger(&self) -> bool {
+        self.is_unproven() && !self.hold().is_empty()
+    }
+
+    /// Whether it is such a one, and has not yet had the time to prove itself live.
+    pub(crate) fn is_on_trial(&self, now: f64) -> bool {
+        self.is_unproven() && now - self.first_heard < PATIENCE
+    }
+
     pub(crate) fn is_new_stranger(&self, now: f64) -> bool {
-        self.is_stranger() && now - self.first_heard < PATIENCE
+        self.is_stranger() && self.is_on_trial(now)
     }
 
     /// Whether it has gone on without answering for longer than a table takes to come round.
@@ -392,6 +397,8 @@ mod tests {
         assert_eq!(neighbor.turns_missed(2, 1.0), 0);
         assert_eq!(neighbor.turns_missed(3, 2.0), 1);
         assert_eq!(neighbor.turns_missed(1, 3.0), 0);
+        (neighbor.said.parked, neighbor.standing) = (true, Standing::Usable);
+        assert_eq!(neighbor.turns_missed(3, 2.0), 0);
     }
 
     /// A live neighbour on a usable link, whose slot was read at frame 10.
@@ -419,14 +426,5 @@ mod tests {
         assert!(neighbor.accounts_for(pulse, &geometry, 11.05));
         let (newcomer, _) = member(Span::EMPTY, wish);
         assert!(!newcomer.accounts_for(pulse, &geometry, 11.05));
-    }
-
-    #[test]
-    fn a_parked_node_that_has_gone_unread_may_be_taking_data() {
-        let hold = Span::between(0.0, 0.04);
-        let (mut neighbor, _) = member(hold, hold);
-        neighbor.said.parked = true;
-        assert!(!neighbor.may_object(11.5));
-        assert!(neighbor.may_object(12.5));
     }
 }

@@ -66,8 +66,7 @@ impl Strays {
         }
     }
 
-    /// Drops the strays that turn out to be of a node which has not been read `since` then. One that
-    /// came earlier is another's, even if that node has now moved to the same place.
+    /// Drops the strays that have begun `since` then, and turn out to be accounted for.
     pub(crate) fn explain(&mut self, since: f64, accounts_for: impl Fn(Edge, u32) -> bool) {
         self.seen
             .retain(|stray| stray.first < since || !accounts_for(stray.edge, stray.position));

@@ -150,7 +150,8 @@ impl Mac {
                 .neighbors
                 .iter()
                 .all(|n| !n.is_arbiter() || self.is_obeyed_by(n));
-            let asking = self.rivals.any_asking();
+            let asking =
+                self.rivals.any_asking() || self.neighbors.iter().any(|n| n.is_on_trial(self.now));
             let [open, closed] = [true, false].map(|open| {
                 self.neighbors
                     .iter()

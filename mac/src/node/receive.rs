@@ -148,7 +148,10 @@ impl Mac {
             }
             return live;
         }
-        let unread_since = self.neighbors[index].read_until();
+        let (turn, read_until) = (
+            self.neighbors[index].turn,
+            self.neighbors[index].read_until(),
+        );
         let neighbor = &mut self.neighbors[index];
         neighbor.live = live;
         if let Some(stamp) = stamp.filter(|_| live) {
@@ -180,7 +183,13 @@ impl Mac {
         if !live && neighbor.standing == Standing::Noise {
             return false;
         }
-        self.strays.explain(unread_since, |edge, position| {
+        // Pulses from before it moved are another's, even if it is now in the same place.
+        let since = if neighbor.turn == turn {
+            f64::NEG_INFINITY
+        } else {
+            read_until
+        };
+        self.strays.explain(since, |edge, position| {
             neighbor.accounts_for((edge, position), &self.geometry, self.now)
         });
         if neighbor.standing != Standing::Noise {
