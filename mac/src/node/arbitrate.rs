@@ -348,9 +348,10 @@ impl Mac {
     }
 
     /// A neighbour's answer, if it holds at `until`. A node without a slot can ask less often, so it
-    /// is remembered longer, and answers to its present wish last longer by as much.
+    /// is remembered longer, and answers to its present wish last longer by as much. That is so
+    /// until a beacon has shown its slot.
     pub(super) fn lease_from(&self, neighbor: &Neighbor, until: f64) -> Option<Lease> {
-        if self.is_seated() {
+        if self.is_seated() && !self.joining.unannounced {
             return neighbor.lease_at(until);
         }
         let lease = neighbor.account.lease_at(until, LEASE + MEMORY - TIMEOUT);

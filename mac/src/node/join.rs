@@ -120,10 +120,10 @@ impl Mac {
         } else {
             self.park();
         }
-        let answered = || {
-            self.neighbors
-                .iter()
-                .all(|n| !n.is_arbiter() || self.lease_from(n, self.now).is_some())
+        // All have answered, and yet too little was granted.
+        let denied = || {
+            let answered = |n: &Neighbor| !n.is_arbiter() || self.lease_from(n, self.now).is_some();
+            self.neighbors.iter().all(answered) && self.granted().len < self.wish.span.len
         };
         if self.is_seated() {
             if self.state != State::Member && !self.is_parked() {
@@ -133,7 +133,7 @@ impl Mac {
             self.sync.start();
             self.enter(State::Member);
         } else if refused
-            || (self.state == State::Joining && waited > 2.0 * MEMORY && asks && answered())
+            || (self.state == State::Joining && waited > 2.0 * MEMORY && asks && denied())
         {
             self.enter(State::FrameFull);
         } else if self.state != State::FrameFull {
