@@ -367,6 +367,13 @@ impl Neighbor {
                 || (self.said.parked && self.turn.contains(position)))
     }
 
+    /// Whether a START at `position` can be that of a beacon which it delayed by up to `reach`
+    /// frames. A turn has one START, so that is only if none has come.
+    pub(crate) fn may_start_late(&self, position: u32, reach: f64, now: f64) -> bool {
+        self.turn.head(steps(reach)).contains(position)
+            && now - self.slot_heard.max(self.pulse_heard) > reach
+    }
+
     /// Whether it has gone. Among `strays` it may only have moved to where it cannot be read.
     pub(crate) fn is_expired(&self, now: f64, strays: bool) -> bool {
         // A node without a slot speaks only when it wins a window, and pulses at a slot's edges show

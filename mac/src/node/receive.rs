@@ -66,10 +66,14 @@ impl Mac {
         // A beacon that a window has put off comes as that closes.
         let put_off = opened.is_some_and(|since| since >= len - slack);
         let in_window = opened.is_some() && !put_off;
+        let reach = (MOST_DELAY * self.geometry.min_turn).min(0.5);
         // Two whose turns coincide drown each other's headers, and the pulse speaks for both.
         let mut sender = None;
         for neighbor in &mut self.neighbors {
-            let late = put_off && neighbor.live && neighbor.turn.contains(position);
+            let delayed = edge == Edge::Start
+                && !in_window
+                && neighbor.may_start_late(position, reach, self.now);
+            let late = neighbor.live && (delayed || (put_off && neighbor.turn.contains(position)));
             if may_be_known
                 && (late || neighbor.accounts_for((edge, position), &self.geometry, self.now))
             {
@@ -94,11 +98,7 @@ impl Mac {
         {
             return;
         }
-        // A beacon that a neighbour delayed for a hush does not come there again.
-        let reach = steps((MOST_DELAY * self.geometry.min_turn).min(0.5));
-        let delayed = self.now < self.plan.hushed_until + RENEWAL
-            && self.heeded().any(|n| n.turn.head(reach).contains(position));
-        let warm = self.heeded().any(|n| n.said.open) && !delayed;
+        let warm = self.heeded().any(|n| n.said.open);
         self.strays
             .hear((edge, position), steps(slack / 2.0), warm, self.now);
     }

@@ -181,6 +181,16 @@ fn half_of_all_beacons_may_be_lost() {
 }
 
 #[test]
+#[ignore = "takes ten seconds"]
+fn lost_beacons_start_no_storm_of_pauses() {
+    let clique = format!("frames = 400\n{CLOCKS}topology = {{ kind = \"clique\", nodes = 10 }}");
+    let clean = mbps(&all_deliver(&clique, 1)[0]);
+    let runs = all_deliver(&format!("{clique}\nlink-defaults.beacon-loss = 0.5"), 60);
+    let kept = runs.iter().map(|run| mbps(run) / clean);
+    assert!(show("half of all headers lost, goodput kept", kept)[0] >= 0.8);
+}
+
+#[test]
 fn four_nodes_from_cold_deliver_within_a_second() {
     let text = format!("frames = 40\n{CLOCKS}topology = {{ kind = \"clique\", nodes = 4 }}");
     let frames = show(
