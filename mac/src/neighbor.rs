@@ -1,15 +1,17 @@
 //! What a node knows of one node that it hears. Times are in frames since its own start.
 
+mod pulses;
+
 use crate::ages::Ages;
 use crate::beacon::{Beacon, Entry, Hearing, Kind, Name, Standing, Verdict, Wish};
 use crate::clock::PeerClock;
 use crate::geometry::Geometry;
-use crate::grade::{Grade, LOUD_DB};
+use crate::grade::Grade;
 use crate::lease::{Account, Announcement, Lease, Sent, Tenancy};
 use crate::secure::Stamp;
-use crate::span::{Span, frames, near, steps};
+use crate::span::Span;
 use crate::timers::{FRESH, LEASE, MEMORY, PATIENCE, RENEWAL, TIMEOUT};
-use crate::{Arrival, Config, Edge, NodeId};
+use crate::{Arrival, Config, NodeId};
 
 /// What a neighbour's last beacon said of itself.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,6 +49,8 @@ pub(crate) struct Neighbor {
     /// When it was last heard in its slot, and when a bare pulse last was.
     pub(crate) slot_heard: f64,
     pub(crate) pulse_heard: f64,
+    /// The headers lost at the start of its wish since it last spoke, as a newcomer.
+    lost_at_wish: u8,
     /// Until when a lost header leaves a doubt that its air is its alone.
     pub(crate) doubted_until: f64,
     /// Until when others may be sending it data, if it has given up its slot without their knowing.
@@ -99,6 +103,7 @@ impl Neighbor {
             first_heard: now,
             slot_heard: f64::NEG_INFINITY,
             pulse_heard: f64::NEG_INFINITY,
+            lost_at_wish: 0,
             doubted_until: f64::NEG_INFINITY,
             fed_until: f64::NEG_INFINITY,
             ahead: None,
@@ -127,7 +132,7 @@ impl Neighbor {
         }
         // What was set aside for it is a part of its wish, and moves with that.
         self.account.shift(shift.wrapping_sub(self.shift), 0);
-        self.shift = shift;
+        (self.shift, self.lost_at_wish) = (shift, 0);
         let parked = beacon.wish.hint == Wish::PARKED;
         let pinned = beacon.wish.is_pinned();
         if (wish, beacon.wish.demand, pinned)
@@ -172,17 +177,6 @@ impl Neighbor {
             now - self.account.heard - 0.5
         };
         (seq.wrapping_sub(self.account.seq).saturating_sub(1)).min(turns as u8)
-    }
-
-    /// Takes in a pulse at an edge of its turn that came without a header.
-    pub(crate) fn hear_pulse(&mut self, heard: Arrival, edge: Edge, now: f64) {
-        self.pulse_heard = now;
-        if edge == Edge::Start && heard.level_db >= LOUD_DB {
-            // Any lost header may have been drowned, but only on a good link is that likely.
-            let overlaid = heard.level_db - heard.snr_db > LOUD_DB;
-            let doubt = RENEWAL * if overlaid { 2.0 } else { 1.0 - self.grade.loss };
-            self.doubted_until = self.doubted_until.max(now + doubt);
-        }
     }
 
     /// Takes in what it says of this node, and returns the beacon that it answers.
@@ -234,9 +228,11 @@ impl Neighbor {
         self.is_arbiter() && !self.said.parked
     }
 
-    /// Whether it has a say, or others may still be sending it data in the belief that it has.
+    /// Whether it has or may have a say, or others may still be sending it data in the belief that it has.
     pub(crate) fn may_object(&self, now: f64) -> bool {
-        self.has_a_say() || (self.hold().is_empty() && now < self.fed_until)
+        self.has_a_say()
+            || self.may_be_seated(now)
+            || (self.hold().is_empty() && now < self.fed_until)
     }
 
     /// Whether this node keeps other senders out of its air.
@@ -326,54 +322,6 @@ impl Neighbor {
             && since.is_some_and(|since| self.account.heard > since + FRESH + allowance)
     }
 
-    /// The end of its last turn whose header was read and believed.
-    pub(crate) fn read_until(&self) -> f64 {
-        if self.live {
-            self.slot_heard + frames(self.turn.len)
-        } else {
-            f64::NEG_INFINITY
-        }
-    }
-
-    /// Whether a pulse at `position` can be its own. In a turn whose header was lost, it may have
-    /// moved to its wish.
-    pub(crate) fn accounts_for(
-        &self,
-        (edge, position): (Edge, u32),
-        geometry: &Geometry,
-        now: f64,
-    ) -> bool {
-        let (pulse, tolerance) = (
-            steps(geometry.pulse),
-            steps(geometry.pulse + geometry.slack),
-        );
-        let at_edge = |turn: Span| {
-            let expected = if edge == Edge::End {
-                turn.end().wrapping_sub(pulse)
-            } else {
-                turn.start
-            };
-            !turn.is_empty() && near(expected, position, tolerance)
-        };
-        let wish = self.account.claim.wish;
-        // The first slot of a newcomer is as good as an unknown node's until its header is read.
-        let may_have_moved = !self.hold().is_empty()
-            && wish != self.hold()
-            && now > self.read_until() + geometry.pulse;
-        let ignored = !self.live && self.standing == Standing::Noise;
-        !ignored
-            && (at_edge(self.turn)
-                || (may_have_moved && at_edge(geometry.turn(wish)))
-                || (self.said.parked && self.turn.contains(position)))
-    }
-
-    /// Whether a START at `position` can be that of a beacon which it delayed by up to `reach`
-    /// frames. A turn has one START, so that is only if none has come.
-    pub(crate) fn may_start_late(&self, position: u32, reach: f64, now: f64) -> bool {
-        self.turn.head(steps(reach)).contains(position)
-            && now - self.slot_heard.max(self.pulse_heard) > reach
-    }
-
     /// Whether it has gone. Among `strays` it may only have moved to where it cannot be read.
     pub(crate) fn is_expired(&self, now: f64, strays: bool) -> bool {
         // A node without a slot speaks only when it wins a window, and pulses at a slot's edges show
@@ -406,32 +354,5 @@ mod tests {
         assert_eq!(neighbor.turns_missed(1, 3.0), 0);
         (neighbor.said.parked, neighbor.standing) = (true, Standing::Usable);
         assert_eq!(neighbor.turns_missed(3, 2.0), 0);
-    }
-
-    /// A live neighbour on a usable link, whose slot was read at frame 10.
-    fn member(hold: Span, wish: Span) -> (Neighbor, Geometry) {
-        let geometry = Geometry::new(&Config::new(1, 2e6, crate::Airtime::new(512, 400, 25.0)));
-        let heard = Arrival::new(LocalTime::default(), 0.01, 20.0);
-        let mut beacon = Beacon {
-            kind: Kind::Slot,
-            hold,
-            ..Beacon::default()
-        };
-        beacon.wish.span = wish;
-        let mut neighbor = Neighbor::new(&beacon, 1, heard, 10.0);
-        neighbor.hear(&beacon, 0, &geometry, 10.0);
-        (neighbor.live, neighbor.standing) = (true, Standing::Usable);
-        (neighbor, geometry)
-    }
-
-    #[test]
-    fn a_wish_accounts_for_pulses_only_in_a_turn_whose_header_was_lost() {
-        let (hold, wish) = (Span::between(0.0, 0.1), Span::between(0.05, 0.2));
-        let pulse = (Edge::Start, wish.start);
-        let (neighbor, geometry) = member(hold, wish);
-        assert!(!neighbor.accounts_for(pulse, &geometry, 10.05));
-        assert!(neighbor.accounts_for(pulse, &geometry, 11.05));
-        let (newcomer, _) = member(Span::EMPTY, wish);
-        assert!(!newcomer.accounts_for(pulse, &geometry, 11.05));
     }
 }

@@ -51,7 +51,11 @@ impl Mac {
     /// Whether no node in range takes data, or could have begun to without this one hearing of it.
     pub(super) fn is_cold(&self) -> bool {
         let closed = |n: &Neighbor| {
-            n.hold().is_empty() || (!n.said.open && self.now - n.account.heard < FRESH)
+            if n.hold().is_empty() {
+                !n.may_be_seated(self.now)
+            } else {
+                !n.said.open && self.now - n.account.heard < FRESH
+            }
         };
         // New pulses are most likely those of more nodes like the known ones.
         let founders =

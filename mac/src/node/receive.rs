@@ -70,6 +70,9 @@ impl Mac {
         // Two whose turns coincide drown each other's headers, and the pulse speaks for both.
         let mut sender = None;
         for neighbor in &mut self.neighbors {
+            if may_be_known && edge == Edge::Start {
+                neighbor.watch_wish(position, &self.geometry, self.now);
+            }
             let delayed = edge == Edge::Start
                 && !in_window
                 && neighbor.may_start_late(position, reach, self.now);
