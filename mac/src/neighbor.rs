@@ -270,7 +270,7 @@ impl Neighbor {
     }
 
     /// Whether it is on a usable link, but may be a recording.
-    fn is_unproven(&self) -> bool {
+    pub(crate) fn is_unproven(&self) -> bool {
         !self.live && self.grade.standing() == Standing::Usable
     }
 

@@ -69,10 +69,15 @@ impl Mac {
 
     /// Whether a neighbour needs a hello: it lacks this node's claim, or this node's answer.
     pub(super) fn needs_hello(&self, neighbor: &Neighbor) -> bool {
-        // One whose slot lies in ours is likely to be as deaf to us as we are to it.
-        let unread = neighbor.is_masked(self.now)
-            || (neighbor.is_stranger() && neighbor.is_drowned(self.now));
-        let deafened = unread && neighbor.hold().overlaps(self.own.claim.hold);
+        // One whose slot lies in ours is likely to be as deaf to us as we are to it. One that may be
+        // a recording needs a witness while that is fresh, and may have taken its wish unanswered.
+        let (claim, own) = (neighbor.account.claim, self.own.claim.hold);
+        let quiet = self.now - neighbor.account.heard > RENEWAL;
+        let deafened = if neighbor.is_unproven() {
+            claim.hold.overlaps(own) || (quiet && claim.wish.overlaps(own))
+        } else {
+            neighbor.is_masked(self.now) && claim.hold.overlaps(own)
+        };
         let unasked = !self.is_seated()
             && neighbor.is_arbiter()
             && self.lease_from(neighbor, self.now + RENEWAL).is_none();
@@ -89,7 +94,7 @@ impl Mac {
     /// If a hello is called for, whom it is for.
     fn hello_needed(&mut self, next_frame: u32) -> Option<Option<usize>> {
         let heeded = (0..self.neighbors.len()).filter(|&index| {
-            self.neighbors[index].standing != Standing::Noise || self.neighbors[index].is_stranger()
+            self.neighbors[index].standing != Standing::Noise || self.neighbors[index].is_unproven()
         });
         let mut needy: ArrayVec<usize, 64> = heeded
             .filter(|&index| !self.wish.span.is_empty() && self.needs_hello(&self.neighbors[index]))
