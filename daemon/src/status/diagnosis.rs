@@ -192,7 +192,7 @@ fn headers(report: &Report, evidence: &Evidence) -> Finding {
         let cure = "the signal is too weak, or so strong that it clips: check antennas and gains";
         Missing("too few are decoded".into(), cure)
     } else if report.neighbors.is_empty() {
-        let cure = "give every node the same release, `frame`, `sync.law` and [schedule]; the log says which differs";
+        let cure = "give every node the same release, `frame`, `sync.law` and [schedule]; the log names the other node";
         Missing("decoded, but their settings differ".into(), cure)
     } else if let Some(other) = with(LinkState::OneWay).filter(|_| !linked) {
         let cure = transmit_fault(recent).map_or(

@@ -185,7 +185,10 @@ fn settling(scenario: &Scenario, outcome: &Outcome) -> String {
             "at frame {frame} ({})",
             si(f64::from(frame) * scenario.frame_s, "s")
         ),
-        None => "not by the end of the run; try more `frames`".into(),
+        None => {
+            "not by the end of the run; try more `frames`, though in a field some turns always vary"
+                .into()
+        }
     }
 }
 
