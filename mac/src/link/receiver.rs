@@ -171,7 +171,8 @@ impl Receiver {
         let mut bitmap = [0; wire::MAX_BITMAP];
         let recent: usize = self.progress.iter().sum();
         // One byte at least: sections lost just before this stream was joined must be reported.
-        let len = recent.div_ceil(8).clamp(1, wire::MAX_BITMAP).min(room);
+        let whole = recent.div_ceil(8).clamp(1, wire::MAX_BITMAP);
+        let len = whole.min(room);
         for (bit, &arrived) in self.arrived.iter().skip(1).take(8 * len).enumerate() {
             bitmap[bit / 8] |= u8::from(arrived) << (bit % 8);
         }
@@ -184,7 +185,7 @@ impl Receiver {
             bitmap: &bitmap[..len],
         };
         ack.write(out);
-        self.untold = false;
+        self.untold &= len < whole;
         true
     }
 
