@@ -23,6 +23,9 @@ const LOSSY: f64 = 0.6;
 const HYSTERESIS: (f64, f64) = (1.0, 0.2);
 /// Hellos that a node must pass over, while it says that it missed nothing, to count as deaf.
 const DEAF_HELLOS: u8 = 5;
+/// How many hellos count as one of those while it says that it did miss something. Others may have
+/// drowned them, but a node in a busy place says so for ever.
+const EXCUSED: u8 = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Grade {
@@ -38,6 +41,7 @@ pub(crate) struct Grade {
     pub(crate) ours: Hearing,
     /// How well it hears this node, if it has said.
     theirs: Option<Hearing>,
+    /// Counted in excused hellos.
     ignored_hellos: u8,
 }
 
@@ -87,12 +91,13 @@ impl Grade {
         (self.theirs, self.ignored_hellos) = (Some(theirs), 0);
     }
 
-    pub(crate) fn note_ignored_hello(&mut self) {
-        self.ignored_hellos = self.ignored_hellos.saturating_add(1);
+    pub(crate) fn note_ignored_hello(&mut self, excused: bool) {
+        let weight = if excused { 1 } else { EXCUSED };
+        self.ignored_hellos = self.ignored_hellos.saturating_add(weight);
     }
 
     pub(crate) fn is_deaf(&self) -> bool {
-        self.ignored_hellos >= DEAF_HELLOS
+        self.ignored_hellos >= DEAF_HELLOS * EXCUSED
     }
 
     /// Until the neighbour has said otherwise, a link is taken to be the same both ways.

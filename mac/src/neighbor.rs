@@ -127,6 +127,10 @@ impl Neighbor {
     /// Takes in what a beacon says of its sender. `shift` turns its positions into ours.
     pub(crate) fn hear(&mut self, beacon: &Beacon, shift: u32, geometry: &Geometry, now: f64) {
         let (hold, wish) = (beacon.hold.shifted(shift), beacon.wish.span.shifted(shift));
+        // It had no turn to answer in, so its silence so far means nothing.
+        if self.hold().is_empty() {
+            self.addressed = self.addressed.map(|time| time.max(now));
+        }
         if hold != self.hold() {
             self.turn = geometry.turn(hold);
         }
@@ -264,9 +268,9 @@ impl Neighbor {
         now - self.slot_heard > RENEWAL + self.allowance()
     }
 
-    /// Whether it has a slot whose last beacons were not read.
+    /// Whether it has a slot whose last beacons were not read, or may have one whose first were not.
     pub(crate) fn is_masked(&self, now: f64) -> bool {
-        self.is_arbiter() && now - self.slot_heard > RENEWAL
+        (self.is_arbiter() && now - self.slot_heard > RENEWAL) || self.may_be_seated(now)
     }
 
     /// Whether it is on a usable link, but may be a recording.
@@ -318,6 +322,8 @@ impl Neighbor {
                 .addressed
                 .map(|time| time + if self.said.missed { FRESH } else { 0.0 }),
         };
+        // A lease may date from a hello, long before there was a turn that it could have missed.
+        let since = since.map(|since| since.max(self.addressed.unwrap_or(since)));
         !self.hold().is_empty()
             && since.is_some_and(|since| self.account.heard > since + FRESH + allowance)
     }

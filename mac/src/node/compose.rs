@@ -26,15 +26,15 @@ impl Mac {
             (time, (reading.doubt == 0).then_some(start)),
             self.neighbors.iter_mut().map(|n| &mut n.account),
         );
-        self.joining.unannounced = false;
-        self.joining.seated = if self.is_seated() {
+        let first = std::mem::take(&mut self.joining.unannounced);
+        self.joining.seated = if self.is_seated() && !self.is_parked() {
             self.joining.seated.min(time)
         } else {
             f64::INFINITY
         };
         let answerable = time + self.lead();
         for neighbor in &mut self.neighbors {
-            neighbor.addressed.get_or_insert(answerable);
+            neighbor.addressed = neighbor.addressed.filter(|_| !first).or(Some(answerable));
         }
         self.arbitrate();
         let twin = self

@@ -79,7 +79,7 @@ impl Mac {
             neighbor.is_masked(self.now) && claim.hold.overlaps(own)
         };
         let unasked = !self.is_seated()
-            && neighbor.is_arbiter()
+            && (neighbor.is_arbiter() || neighbor.may_be_seated(self.now))
             && self.lease_from(neighbor, self.now + RENEWAL).is_none();
         neighbor.standing != Standing::Deaf
             && (deafened

@@ -76,12 +76,17 @@ impl Mac {
             let delayed = edge == Edge::Start
                 && !in_window
                 && neighbor.may_start_late(position, reach, self.now);
-            let late = neighbor.live && (delayed || (put_off && neighbor.turn.contains(position)));
+            let late = neighbor.live
+                && neighbor.standing != Standing::Noise
+                && (delayed || (put_off && neighbor.turn.contains(position)));
             if may_be_known
                 && (late || neighbor.accounts_for((edge, position), &self.geometry, self.now))
             {
                 neighbor.hear_pulse(heard, edge, self.now);
-                sender.get_or_insert(neighbor.said);
+                // A parked node that goes unread may have been seated since, or be another.
+                if !neighbor.said.parked || self.now - neighbor.account.heard <= FRESH {
+                    sender.get_or_insert(neighbor.said);
+                }
             }
         }
         let loud = heard.level_db >= LOUD_DB;
@@ -282,11 +287,10 @@ impl Mac {
             }
         } else if beacon.kind == Kind::Slot {
             // One that has named this boot, or had no room to, may yet come to its answer.
-            let excused =
-                beacon.missed || ours.is_some_and(|entry| entry.answer.boot == Some(self.own.boot));
-            let due = composed - if excused { FRESH } else { 0.0 };
-            if neighbor.greeted.take_if(|time| *time < due).is_some() && !excused {
-                neighbor.grade.note_ignored_hello();
+            let named = ours.is_some_and(|entry| entry.answer.boot == Some(self.own.boot));
+            let due = composed - if named || beacon.missed { FRESH } else { 0.0 };
+            if neighbor.greeted.take_if(|time| *time < due).is_some() && !named {
+                neighbor.grade.note_ignored_hello(beacon.missed);
             }
         }
     }

@@ -8,9 +8,10 @@ use rand::seq::IteratorRandom;
 
 use super::Mac;
 use crate::beacon::{Verdict, Wish};
-use crate::lease::next_hold;
+use crate::lease::{Lease, next_hold};
+use crate::neighbor::Neighbor;
 use crate::rivals::Rival;
-use crate::schedule::View;
+use crate::schedule::{View, is_ranked};
 use crate::span::{GRID, Span, frames, steps};
 use crate::timers::{FRESH, MEMORY, PATIENCE, RENEWAL};
 
@@ -65,6 +66,25 @@ impl Mac {
             || (displaced && self.wish.span == self.own.claim.wish)
     }
 
+    /// Whether a member of a clique has answered this newcomer, and still wants the middle of its
+    /// wish. It has made way for the newcomer's rank, then, and the place of that rank has moved.
+    fn is_passed_over(&self) -> bool {
+        let core = self.wish.span.middle(steps(self.geometry.min_slot));
+        let stays = |n: &Neighbor| {
+            let has_had_time = |lease: Lease| n.account.heard - lease.from > FRESH;
+            n.has_a_say()
+                && n.account.claim.wish.overlaps(core)
+                && self.lease_from(n, self.now).is_some_and(has_had_time)
+        };
+        !self.is_seated()
+            && !self.joining.modest
+            && self.wish.is_pinned()
+            && is_ranked(self.wish)
+            && self.wish.span == self.own.claim.wish
+            && self.granted().len < core.len - GRID
+            && self.neighbors.iter().any(stays)
+    }
+
     /// The next wish.
     fn plan_wish(&mut self) -> Wish {
         let calm = self.arbiter.open
@@ -102,10 +122,18 @@ impl Mac {
         self.scheduler.step(self.wish, &view, &mut self.rng)
     }
 
+    /// Picks a small wish to keep to, for which the others make way.
+    fn pin_a_wish(&mut self) {
+        let most = steps(FIRST_WISH.max(self.geometry.useful_slot()));
+        self.joining.wished = self.now + self.lead();
+        self.wish = self.plan_wish();
+        self.wish.span = self.wish.span.middle(most);
+        self.wish.hint |= Wish::PINNED;
+    }
+
     /// Runs the scheduler, and holds as much of its wish as has been granted.
     pub(super) fn pursue_wish(&mut self, elapsed: f64) {
         let (before, min_len) = (self.own.claim.hold, steps(self.geometry.min_slot) - GRID);
-        let first_wish = steps(FIRST_WISH.max(self.geometry.useful_slot()));
         // In a clique a row of waits ends by itself. Elsewhere the air may be that of a node which is
         // not known, because the go-between is starved too and has no room for its table.
         let starved = self.rivals.any_hidden() && before.len < self.wish.span.len / 2;
@@ -134,6 +162,9 @@ impl Mac {
             self.wish.hint &= !Wish::PINNED;
             self.joining.taken = Default::default();
             self.wish = self.plan_wish();
+        } else if self.is_passed_over() {
+            self.joining.stalled = 0.0;
+            self.pin_a_wish();
         } else if self.must_wish_anew() {
             if self.joining.stalled > PATIENCE && self.rivals.any_hidden() {
                 self.joining.taken.rotate_right(1);
@@ -142,12 +173,7 @@ impl Mac {
             if self.wish.is_pinned() || !before.is_empty() {
                 (self.wish.span, self.joining.stalled) = (Span::EMPTY, 0.0);
             }
-            self.joining.wished = self.now + self.lead();
-            self.wish = self.plan_wish();
-            (self.wish.span, self.wish.hint) = (
-                self.wish.span.middle(first_wish),
-                self.wish.hint | Wish::PINNED,
-            );
+            self.pin_a_wish();
         }
         self.grant_self();
         // An unknown node would be an arbiter too.
@@ -185,10 +211,10 @@ impl Mac {
 
         let short = overlaps || hold.meet(self.wish.span).len < self.wish.span.len / 8 * 7;
         let unheard = before.is_empty()
-            && self
-                .neighbors
-                .iter()
-                .any(|n| n.has_a_say() && self.lease_from(n, self.now).is_none());
+            && self.neighbors.iter().any(|n| {
+                (n.has_a_say() || n.may_be_seated(self.now))
+                    && self.lease_from(n, self.now).is_none()
+            });
         let stalled = if short && hold.len <= before.len && !unheard {
             self.joining.stalled + elapsed
         } else {

@@ -225,6 +225,11 @@ impl Hint {
     }
 }
 
+/// Whether a wish is for a place in the order of a clique.
+pub(crate) fn is_ranked(wish: Wish) -> bool {
+    matches!(Hint::decode(wish.hint), Hint::Rank(_))
+}
+
 /// The state of whichever law is in use.
 #[derive(Clone, Debug)]
 pub(crate) enum Scheduler {

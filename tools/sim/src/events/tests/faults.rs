@@ -78,6 +78,18 @@ fn a_one_way_link_is_named_and_worked_around() {
 }
 
 #[test]
+fn a_newcomer_does_not_wait_for_ever_on_a_deaf_member_that_always_misses_something() {
+    // Node 1 cannot hear node 3, and refuses every header of node 4.
+    let text = "frames = 400
+        node = [{ id = 1 }, { id = 2 }, { id = 3, start = '5s' }, { id = 4, key = 'k' }]
+        link = [{ nodes = [1, 2] }, { nodes = [2, 3] },
+                { nodes = [1, 3], one-way = true }, { nodes = [4, 1], one-way = true }]";
+    for run in seeds(8, |seed| play(text, seed).1) {
+        assert!(run.nodes[2].goodput_bps > 0.0, "seed {}", run.seed);
+    }
+}
+
+#[test]
 fn a_repeated_id_is_named_and_the_newcomer_falls_silent() {
     for run in fault("repeated-id", 0) {
         assert!(warned(&run, 2, "two nodes use id 1") && warned(&run, 4, "two nodes use id 1"));
