@@ -160,6 +160,10 @@ impl Strays {
         self.debt = (self.debt - 1.0 / HUSH_BUDGET).max(0.0);
         // Once it is spent, it has to refill enough to be of use before it counts again.
         self.exhausted = self.debt > HUSH_BUDGET - if self.exhausted { 2.0 * RENEWAL } else { 0.0 };
+        self.can_afford_quiet()
+    }
+
+    pub(crate) fn can_afford_quiet(&self) -> bool {
         !self.exhausted
     }
 

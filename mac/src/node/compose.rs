@@ -70,6 +70,7 @@ impl Mac {
     /// A hello, which goes at the lowest rate and has to fit a window.
     pub(super) fn compose_hello(&mut self, hello: Hello) -> Beacon {
         let mut beacon = self.announce(Kind::Hello, hello.start);
+        beacon.hush |= hello.prepares;
         let samples =
             (self.geometry.window - self.geometry.pulse - self.geometry.slack) * self.config.frame;
         let room = self.geometry.rates[0].room(samples);

@@ -20,6 +20,8 @@ pub(super) struct Hello {
     pub(super) target: Option<Name>,
     /// How many frames ahead of ours the clock is whose window it uses, unless it needs none.
     pub(super) window: Option<f64>,
+    /// It asks for a pause, so that the next hello can go in another clock's window.
+    pub(super) prepares: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -178,6 +180,7 @@ impl Mac {
             start: start.sample() + 2,
             target: None,
             window: None,
+            prepares: false,
         });
     }
 
@@ -226,6 +229,12 @@ impl Mac {
             ),
             None => (soonest, Audience::Anyone),
         };
+        let prepares = !cold && self.should_ask_for_a_pause(from, ahead);
+        let (target, ahead) = if prepares {
+            (None, 0.0)
+        } else {
+            (target, ahead)
+        };
         let start = if cold {
             self.choose_any_time(from)
         } else {
@@ -240,12 +249,13 @@ impl Mac {
             start,
             target,
             window: (!cold).then_some(ahead),
+            prepares,
         })
     }
 
     /// Notes a hello that goes out at `time`, and backs off.
     pub(super) fn note_hello(&mut self, hello: Hello, time: f64) {
-        let pauses = self.arbiter.hush && !self.is_seated();
+        let pauses = (self.arbiter.hush || hello.prepares) && !self.is_seated();
         for index in 0..self.neighbors.len() {
             let neighbor = &self.neighbors[index];
             let audible = !neighbor.said.open
@@ -283,7 +293,8 @@ impl Mac {
         };
         let spread = 1.7f64.powi(self.hellos.attempts).min(most);
         // Answers take a frame to come.
-        self.hellos.next = time + 1.0 + self.lead() + self.rng.random_range(0.0..spread);
+        let rest = self.lead() + self.rng.random_range(0.0..spread);
+        self.hellos.next = time + 1.0 + if hello.prepares { 0.0 } else { rest };
         (self.hellos.attempts, self.hellos.last) = (
             (self.hellos.attempts + 1).min(if hello.window.is_some() { 16 } else { 2 }),
             time,

@@ -6,7 +6,7 @@ use super::Mac;
 use crate::NetworkTime;
 use crate::scramble::scramble;
 use crate::span::{Span, steps};
-use crate::timers::PATIENCE;
+use crate::timers::{PATIENCE, RENEWAL};
 
 /// A time at which a hello could start.
 #[derive(Clone, Copy)]
@@ -29,6 +29,22 @@ pub(super) enum Audience {
     Target,
 }
 
+/// The best that one clock's windows offer.
+struct Prospect {
+    /// Within a frame.
+    soon: Option<Chance>,
+    /// The fewest nodes exposed in any window that is worth the wait.
+    least: usize,
+}
+
+impl Prospect {
+    /// When to speak, unless a later window risks less.
+    fn start(&self) -> Option<NetworkTime> {
+        let best = self.soon.filter(|soon| soon.exposed == self.least);
+        best.map(|best| best.start)
+    }
+}
+
 impl Mac {
     /// When to start a hello within a frame of `from`, where no neighbour takes data.
     pub(super) fn choose_any_time(&mut self, from: NetworkTime) -> Option<NetworkTime> {
@@ -49,12 +65,29 @@ impl Mac {
         ahead: f64,
         audience: Audience,
     ) -> Option<NetworkTime> {
+        let prospect = self.survey(from, ahead, audience);
+        (prospect.start()).filter(|_| prospect.least == 0 || audience == Audience::Target)
+    }
+
+    /// Whether a newcomer had better have those on its own clock pause, before it speaks in a window
+    /// of the clock `ahead`: that would cost them data, and asking them costs the others none.
+    pub(super) fn should_ask_for_a_pause(&mut self, from: NetworkTime, ahead: f64) -> bool {
+        ahead != 0.0
+            && !self.is_seated()
+            && self.strays.can_afford_quiet()
+            && self.heeded().all(|n| self.now - n.hushed > RENEWAL)
+            && self.survey(from, ahead, Audience::Target).least > 0
+            && self.survey(from, 0.0, Audience::Target).least == 0
+    }
+
+    fn survey(&mut self, from: NetworkTime, ahead: f64, audience: Audience) -> Prospect {
         let lot: u32 = self.rng.random();
         // After the first try the beacons make way, and the few free windows are where newcomers meet.
         let first = self.hellos.attempts == 0;
         let calls = self.is_seated() && audience == Audience::Anyone;
+        // Those that it cannot read may be on another clock, but are more often hidden from each other.
         let between = !self.is_seated()
-            && (self.strays.vital
+            && ((self.strays.vital && self.now - self.since < 2.0 * PATIENCE)
                 || self
                     .heeded()
                     .any(|n| n.said.open && !self.is_on_clock(n, ahead)));
@@ -63,10 +96,12 @@ impl Mac {
         } else {
             0.0
         };
-        // Newcomers with the same view would meet in the best window time after time.
+        // Newcomers with the same view would meet in the best window time after time. A pause that
+        // the last hello asked for is too short to pass up a window.
         let draws = |window: NetworkTime| {
             !between
                 || first
+                || self.now - self.hellos.last < RENEWAL
                 || scramble(self.name.hash() ^ (window.to_bits() >> 31) as u32) & 1 == 0
         };
         let mut chances = (self.geometry.windows(from.plus(ahead)))
@@ -77,7 +112,7 @@ impl Mac {
             .filter(|chance| !(between && chance.drowned))
             .filter(|chance| !calls || (chance.contested && !chance.drowned))
             .peekable();
-        let best = std::iter::from_fn(|| chances.next_if(|chance| chance.start.since(from) < 1.0))
+        let soon = std::iter::from_fn(|| chances.next_if(|chance| chance.start.since(from) < 1.0))
             .min_by_key(|chance| {
                 let order = scramble(lot ^ chance.start.to_bits() as u32);
                 (
@@ -86,10 +121,12 @@ impl Mac {
                     chance.contested && between,
                     order,
                 )
-            })?;
-        let worth_it = best.exposed == 0
-            || (audience == Audience::Target && chances.all(|later| later.exposed >= best.exposed));
-        worth_it.then_some(best.start)
+            });
+        let least = soon.into_iter().chain(chances).map(|c| c.exposed).min();
+        Prospect {
+            soon,
+            least: least.unwrap_or(usize::MAX),
+        }
     }
 
     fn is_off_own_slot(&self, start: NetworkTime) -> bool {
