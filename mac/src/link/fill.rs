@@ -112,21 +112,30 @@ impl Link {
         Some(rate)
     }
 
-    /// The destination that has had the least air, and its rate. One whose last burst finished no
-    /// packet goes on, since halves of packets for several slow receivers deliver nothing. For the
-    /// same reason a first retry comes next. Both are repaid later, as their air is counted.
+    /// The destination that has had the least air, and its rate.
+    ///
+    /// Halves of packets for several slow receivers deliver nothing. So while one is midway through
+    /// a packet, another begins only what it can finish much sooner, and a first retry goes first.
+    /// Both are repaid later, as their air is counted.
     fn next_data(&self, capacity: impl Fn(usize) -> usize) -> Option<(NodeId, usize)> {
         let roomy = self.config.samples_for(capacity(0), 0) >= PROBE_ROOM;
-        let urgency = |sender: &Sender| (sender.midway, sender.tries() == 1);
         let unicast = (self.peers.iter())
             .filter(|(_, peer)| peer.up)
             .map(|(&id, peer)| (id, &peer.sender, self.data_rate(peer, roomy)));
         let broadcast = (self.broadcast_rate()).map(|rate| (BROADCAST, &self.broadcast, rate));
-        unicast
+        let ready = unicast
             .chain(broadcast)
-            .filter(|(_, sender, rate)| sender.is_ready() && capacity(*rate) >= MIN_DATA_BURST)
+            .filter(|(_, sender, rate)| sender.is_ready() && capacity(*rate) >= MIN_DATA_BURST);
+        let to_finish = |sender: &Sender, rate| self.config.samples_for(sender.next_len(), rate);
+        let begun = (ready.clone())
+            .filter(|(_, sender, _)| sender.midway)
+            .map(|(_, sender, rate)| to_finish(sender, rate))
+            .fold(f64::INFINITY, f64::min);
+        let retries = |sender: &Sender| sender.tries() == 1;
+        ready
+            .filter(|(_, sender, rate)| sender.midway || to_finish(sender, *rate) < begun / 2.0)
             .min_by(|a, b| {
-                (urgency(b.1).cmp(&urgency(a.1))).then(a.1.airtime.total_cmp(&b.1.airtime))
+                (retries(b.1).cmp(&retries(a.1))).then(a.1.airtime.total_cmp(&b.1.airtime))
             })
             .map(|(to, _, rate)| (to, rate))
     }

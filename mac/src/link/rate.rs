@@ -144,14 +144,15 @@ impl RateControl {
         let due = self.fixed.is_none()
             && self.since_probe >= self.probe_spacing
             && (self.since_probe >= PROBE_SPACING.1
-                || hope * f64::from(self.since_probe) >= f64::from(PROBE_SPACING.0) / 2.0);
+                || hope * f64::from(self.since_probe) >= f64::from(PROBE_SPACING.0) / 4.0);
         (self.best + usize::from(due)).min(self.rates.len() - 1)
     }
 
     /// The rate for sending again what was lost. All later packets wait for it, so it takes no risk
-    /// that the SNR warns of.
+    /// that both the SNR and the record warn of.
     pub(super) fn retry(&self) -> usize {
-        (self.best).saturating_sub(usize::from(!self.snr_allows(self.best)))
+        let risky = !self.snr_allows(self.best) && self.delivery() < 0.9;
+        self.best.saturating_sub(risky.into())
     }
 
     pub(super) fn handle_sent(&mut self, rate: usize) {

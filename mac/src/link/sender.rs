@@ -103,6 +103,14 @@ impl Sender {
         self.queue.bytes() + waiting
     }
 
+    /// The bytes of the piece that is next to go, or else the mean of the queue's packets.
+    pub(super) fn next_len(&self) -> usize {
+        match self.waiting.values().next() {
+            Some(piece) => piece.end - piece.start,
+            None => self.queue.bytes() / self.queue.len().max(1),
+        }
+    }
+
     /// The packets that are neither sent nor dropped.
     pub(super) fn unfinished(&self) -> usize {
         self.queue.len() + self.window.iter().filter(|p| p.unacked > 0).count()

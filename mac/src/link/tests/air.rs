@@ -45,6 +45,8 @@ pub(super) struct Air {
     /// Each node's samples for data in a turn.
     pub room: Vec<usize>,
     pub snr_db: f64,
+    /// What the links of each node have less than that.
+    pub handicap_db: Vec<f64>,
     /// How much worse the channel is than its SNR suggests, as under multipath.
     pub penalty_db: f64,
     /// The share of bursts lost whatever their rate.
@@ -70,6 +72,7 @@ impl Air {
             received: vec![Vec::new(); nodes],
             room: vec![FRAME * 9 / 10 / nodes; nodes],
             snr_db: 30.0,
+            handicap_db: vec![0.0; nodes],
             penalty_db: 0.0,
             loss: 0.0,
             strikes: 0.0,
@@ -147,7 +150,7 @@ impl Air {
         let nodes = self.links.len();
         let others = (0..nodes).filter(|&other| other != node);
         for other in others.clone() {
-            let snr_db = self.measured_db();
+            let snr_db = self.measured_db(node, other);
             self.links[other].handle_beacon(node as NodeId, snr_db);
         }
         let mut room = self.room[node];
@@ -179,23 +182,27 @@ impl Air {
     }
 
     fn spread(&mut self, from: usize, rate: usize, burst: &[u8]) {
-        // Errors come at a steady rate per byte. The curve is steeper than the link assumes:
-        // the choice of rate must not rest on knowing it.
-        let margin_db = self.snr_db - self.penalty_db - MODEM[rate].1;
-        let errors = 0.105 * 10f64.powf(-margin_db / 0.8) * burst.len() as f64 / 1500.0;
-        let errors =
-            errors + self.strikes * (PREAMBLE + SYMBOL * burst.len() / MODEM[rate].0) as f64;
+        let struck = self.strikes * (PREAMBLE + SYMBOL * burst.len() / MODEM[rate].0) as f64;
         for to in (0..self.links.len()).filter(|&to| to != from) {
+            // Errors come at a steady rate per byte. The curve is steeper than the link assumes:
+            // the choice of rate must not rest on knowing it.
+            let margin_db = self.true_db(from, to) - self.penalty_db - MODEM[rate].1;
+            let errors = 0.105 * 10f64.powf(-margin_db / 0.8) * burst.len() as f64 / 1500.0;
+            let errors = errors + struck;
             if self.random.random_bool((1.0 - self.loss) * (-errors).exp()) {
-                let snr_db = self.measured_db();
+                let snr_db = self.measured_db(from, to);
                 self.links[to].handle_burst(burst, snr_db).unwrap();
                 self.collect(to);
             }
         }
     }
 
-    fn measured_db(&mut self) -> f64 {
-        self.snr_db + self.random.random_range(-0.7..0.7)
+    fn true_db(&self, from: usize, to: usize) -> f64 {
+        self.snr_db - self.handicap_db[from] - self.handicap_db[to]
+    }
+
+    fn measured_db(&mut self, from: usize, to: usize) -> f64 {
+        self.true_db(from, to) + self.random.random_range(-0.7..0.7)
     }
 
     fn collect(&mut self, node: usize) {

@@ -142,3 +142,23 @@ fn slow_receivers_get_whole_packets_in_turn() {
     air.run(12);
     assert!((1..5).all(|to| air.received[to].len() == 1));
 }
+
+#[test]
+fn a_slow_packet_does_not_hold_up_a_fast_receiver() {
+    let mut air = Air::new(3, 5);
+    air.handicap_db[1] = 28.0;
+    air.run(20);
+    // A turn has ten symbols, so a packet takes 3 turns at the top rate and over 25 at the lowest.
+    air.room[0] = 1700;
+    let (mut pause, mut longest) = (0, 0);
+    for _ in 0..300 {
+        (1..=2).for_each(|to| air.saturate(0, to));
+        let before = air.received[2].len();
+        air.run(1);
+        pause = (pause + 1) * usize::from(air.received[2].len() == before);
+        longest = longest.max(pause);
+    }
+    assert!(longest <= 12, "{longest}");
+    // Half of the air, at 28 bytes or more a turn.
+    assert!(air.received[1].len() >= 150 * 28 / 1500);
+}
