@@ -81,7 +81,7 @@ impl Mac {
             && self.wish.is_pinned()
             && is_ranked(self.wish)
             && self.wish.span == self.own.claim.wish
-            && self.granted().len < core.len - GRID
+            && self.granted().len < core.len.saturating_sub(GRID)
             && self.neighbors.iter().any(stays)
     }
 
