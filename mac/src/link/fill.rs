@@ -149,9 +149,7 @@ impl Link {
         let is_light = self.config.samples_for(peer.sender.queue.bytes(), safe) < LONGEST_BURST;
         let rate = if self.unhurried && is_light {
             safe
-        } else if peer.sender.tries() > 0 {
-            peer.rates.retry()
-        } else if peer.acks_due > 0 && !roomy {
+        } else if (peer.acks_due > 0 && !roomy) || peer.sender.tries() > 1 {
             peer.rates.best()
         } else {
             peer.rates.best_or_probe()
