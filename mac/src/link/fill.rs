@@ -33,6 +33,7 @@ impl Link {
         let shortest = 2.0 * data_samples as f64 / MAX_IN_FLIGHT as f64;
         let (room, [need, safe_need]) = (data_samples as f64, self.begin(now, receivers));
         self.unhurried = safe_need <= room / 2.0;
+        self.cramped = room < 2.0 * LONGEST_BURST;
         self.demand.begin_turn(need, room, self.config.frame);
         self.peers
             .values_mut()
@@ -149,10 +150,12 @@ impl Link {
         let is_light = self.config.samples_for(peer.sender.queue.bytes(), safe) < LONGEST_BURST;
         let rate = if self.unhurried && is_light {
             safe
+        } else if self.cramped && peer.sender.tries() > 0 {
+            peer.rates.retry()
         } else if (peer.acks_due > 0 && !roomy) || peer.sender.tries() > 1 {
             peer.rates.best()
         } else {
-            peer.rates.best_or_probe()
+            peer.rates.best_or_probe(self.cramped)
         };
         rate.saturating_sub(
             peer.sender

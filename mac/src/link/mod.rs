@@ -170,6 +170,8 @@ pub struct Link {
     served_airtime: f64,
     /// Whether this turn has air to spare for slower, surer rates.
     unhurried: bool,
+    /// The turn is so short that one lost burst costs most of it, so none takes a needless risk.
+    cramped: bool,
 }
 
 impl Link {
@@ -186,6 +188,7 @@ impl Link {
             demand: AutoDemand::new(config.cycles),
             served_airtime: 0.0,
             unhurried: true,
+            cramped: false,
             random,
             config,
         }

@@ -137,10 +137,23 @@ impl RateControl {
         self.chances().nth(self.best).unwrap_or(0.0)
     }
 
-    /// The rate for a burst of bulk data: now and then one step above the best.
-    pub(super) fn best_or_probe(&self) -> usize {
-        let due = self.fixed.is_none() && self.since_probe >= self.probe_spacing;
+    /// The rate for a burst of bulk data: now and then one step above the best. A try that is `dear`
+    /// is rare where there is little hope.
+    pub(super) fn best_or_probe(&self, dear: bool) -> usize {
+        let hope = self.chances().nth(self.best + 1).unwrap_or(0.0);
+        let due = self.fixed.is_none()
+            && self.since_probe >= self.probe_spacing
+            && (!dear
+                || self.since_probe >= PROBE_SPACING.1
+                || hope * f64::from(self.since_probe) >= f64::from(PROBE_SPACING.0) / 4.0);
         (self.best + usize::from(due)).min(self.rates.len() - 1)
+    }
+
+    /// The rate for sending again what was lost. All later packets wait for it, so it takes no risk
+    /// that both the SNR and the record warn of.
+    pub(super) fn retry(&self) -> usize {
+        let risky = !self.snr_allows(self.best) && self.delivery() < 0.9;
+        self.best.saturating_sub(risky.into())
     }
 
     pub(super) fn handle_sent(&mut self, rate: usize) {
