@@ -24,6 +24,11 @@ def require(holds: object, what: str) -> None:
         raise CheckError(what)
 
 
+def require_program(name: str | Path) -> None:
+    """A missing server would otherwise show only as a timeout."""
+    require(shutil.which(name), f"{name} was not found; install it, or put it on PATH")
+
+
 def wait_until(
     ready: Callable[[], object], what: str, seconds: float = 40, pause: float = 0.25
 ) -> None:
@@ -71,6 +76,7 @@ class Node:
         return self.bed.folder / f"node-{self.id}.{suffix}"
 
     def run(self, *command: str | Path) -> str:
+        require_program(command[0])
         return output(*self.inside, *command)
 
     def reaches(self, address: str) -> bool:
@@ -78,6 +84,7 @@ class Node:
         return subprocess.run(ping, capture_output=True, check=False).returncode == 0
 
     def spawn(self, *command: str | Path) -> subprocess.Popen[bytes]:
+        require_program(command[0])
         with self.path("log").open("ab") as log:
             process = subprocess.Popen([*self.inside, *command], stdout=log, stderr=log)
         self.bed.undo.callback(stop, process)
