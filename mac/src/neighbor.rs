@@ -49,6 +49,8 @@ pub(crate) struct Neighbor {
     /// When it was last heard in its slot, and when a bare pulse last was.
     pub(crate) slot_heard: f64,
     pub(crate) pulse_heard: f64,
+    /// When a bare START was last counted as its own.
+    pub(crate) started: f64,
     /// The headers lost at the start of its wish since it last spoke, as a newcomer.
     lost_at_wish: u8,
     /// Until when a lost header leaves a doubt that its air is its alone.
@@ -103,6 +105,7 @@ impl Neighbor {
             first_heard: now,
             slot_heard: f64::NEG_INFINITY,
             pulse_heard: f64::NEG_INFINITY,
+            started: f64::NEG_INFINITY,
             lost_at_wish: 0,
             doubted_until: f64::NEG_INFINITY,
             fed_until: f64::NEG_INFINITY,
@@ -172,10 +175,11 @@ impl Neighbor {
     }
 
     /// How many beacons in its slot were lost before the one numbered `seq`. Hellos are numbered
-    /// too, but that they meet in a window says nothing of the link. Nor does it that parked nodes
-    /// meet, and were that to cost them the link, nobody could grant them other air.
+    /// too, but that they meet in a window says nothing of the link. Nor does it that slots are
+    /// known to clash, and were that to cost their nodes the link, nobody would part them.
     pub(crate) fn turns_missed(&self, seq: u8, now: f64) -> u8 {
-        let turns = if self.hold().is_empty() || (self.said.parked && self.is_arbiter()) {
+        let clashes = self.said.parked || self.ruling.1 == Verdict::Overlap;
+        let turns = if self.hold().is_empty() || (clashes && self.is_arbiter()) {
             0.0
         } else {
             now - self.account.heard - 0.5
@@ -360,5 +364,16 @@ mod tests {
         assert_eq!(neighbor.turns_missed(1, 3.0), 0);
         (neighbor.said.parked, neighbor.standing) = (true, Standing::Usable);
         assert_eq!(neighbor.turns_missed(3, 2.0), 0);
+    }
+
+    #[test]
+    fn beacons_lost_in_a_known_overlap_do_not_count_against_a_link() {
+        let heard = Arrival::new(LocalTime::default(), 0.01, 20.0);
+        let mut neighbor = Neighbor::new(&Beacon::default(), 1, heard, 0.0);
+        neighbor.account.claim.hold = Span::between(0.0, 0.1);
+        neighbor.standing = Standing::Usable;
+        assert_eq!(neighbor.turns_missed(10, 10.0), 9);
+        neighbor.ruling.1 = Verdict::Overlap;
+        assert_eq!(neighbor.turns_missed(10, 10.0), 0);
     }
 }

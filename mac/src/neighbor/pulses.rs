@@ -64,8 +64,23 @@ impl Neighbor {
     /// Whether a START at `position` can be that of a beacon which it delayed by up to `reach`
     /// frames. A turn has one START, so that is only if none has come.
     pub(crate) fn may_start_late(&self, position: u32, reach: f64, now: f64) -> bool {
-        self.turn.head(steps(reach)).contains(position)
-            && now - self.slot_heard.max(self.pulse_heard) > reach
+        self.turn.head(steps(reach)).contains(position) && self.is_yet_to_start(reach, now)
+    }
+
+    /// Whether no START of its own has come in the last `reach` frames.
+    pub(crate) fn is_yet_to_start(&self, reach: f64, now: f64) -> bool {
+        now - self.slot_heard.max(self.started) > reach
+    }
+
+    /// Whether it is an interferer that may be sending at `position`. While its headers are drowned
+    /// its slot goes on drifting unseen, so then the air beside that counts too.
+    pub(crate) fn interferes_at(&self, position: u32, now: f64) -> bool {
+        let drift = if self.is_drowned(now) {
+            self.turn.len
+        } else {
+            0
+        };
+        self.standing == Standing::Interferer && self.turn.padded(drift).contains(position)
     }
 
     /// Notes a START at `position` whose header was lost, if it is a newcomer that wished to start there.
@@ -129,6 +144,17 @@ mod tests {
         assert!(!neighbor.may_start_late(steps(0.03), 0.05, 10.03));
         assert!(neighbor.may_start_late(steps(0.03), 0.05, 11.03));
         assert!(!neighbor.may_start_late(steps(0.07), 0.05, 11.07));
+    }
+
+    #[test]
+    fn an_interferer_that_goes_unread_may_have_drifted() {
+        let hold = Span::between(0.2, 0.3);
+        let (mut neighbor, _) = member(hold, hold);
+        assert!(!neighbor.interferes_at(steps(0.25), 11.25));
+        neighbor.standing = Standing::Interferer;
+        let at = |now| [0.25, 0.35, 0.45].map(|at| neighbor.interferes_at(steps(at), now));
+        assert_eq!(at(11.0), [true, false, false]);
+        assert_eq!(at(20.0), [true, true, false]);
     }
 
     #[test]

@@ -302,9 +302,11 @@ impl Mac {
         // Many faint senders together can drown a weak neighbour, and they would not pause.
         let drowned = |n: &Neighbor| {
             let overlaps = n.ruling.1 == Verdict::Overlap && self.now - n.slot_heard > RENEWAL;
+            // A newcomer cannot excuse it by the link's loss, since all that it has seen of that is this.
+            let unread = n.is_drowned(self.now) || (!self.is_seated() && n.is_masked(self.now));
             n.is_arbiter()
                 && (overlaps
-                    || (n.is_drowned(self.now)
+                    || (unread
                         && self.now - n.pulse_heard.max(n.account.heard) < FRESH
                         && n.grade.level_db > LOUD_DB + 6.0))
         };

@@ -9,6 +9,7 @@ mod hello;
 mod join;
 mod park;
 mod place;
+mod pulse;
 mod receive;
 mod report;
 mod turn;

@@ -1,12 +1,10 @@
-//! Taking in what the radio hears.
+//! Taking in beacons.
 
 use super::Mac;
-use super::place::MOST_DELAY;
 use crate::beacon::{Beacon, Entry, Hearing, Kind, Standing, Verdict};
 use crate::grade::{CONTENDED, LOUD_DB, REMOTE_DB, STRONG_DB};
-use crate::neighbor::Neighbor;
 use crate::secure::Stamp;
-use crate::span::{Span, steps};
+use crate::span::Span;
 use crate::timers::{FRESH, RENEWAL};
 use crate::{Arrival, Edge, Event, LocalTime, State, VERSION};
 
@@ -40,75 +38,6 @@ impl Mac {
     pub fn handle_other_version(&mut self, heard: Arrival, version: u8) {
         self.handle_refused_header(heard);
         self.warn(Event::OtherVersion(version));
-    }
-
-    /// Takes in a START pulse whose header came whole, but was not authentic or not a beacon.
-    pub fn handle_refused_header(&mut self, heard: Arrival) {
-        self.advance(heard.time);
-        self.hear_pulse(heard, Edge::Start, false);
-    }
-
-    /// Takes in an END pulse, or a START pulse whose header was lost.
-    pub fn handle_pulse(&mut self, heard: Arrival, edge: Edge) {
-        self.advance(heard.time);
-        self.hear_pulse(heard, edge, true);
-    }
-
-    /// Takes in a pulse, which `may_be_known` unless its header has shown that it is no neighbour's.
-    fn hear_pulse(&mut self, heard: Arrival, edge: Edge, may_be_known: bool) {
-        let time = self.sync.clock.at(heard.time);
-        let position = time.to_bits() as u32;
-        let (len, slack) = (self.geometry.window, self.geometry.slack);
-        // How long ago a window opened, if it is open or has only just closed.
-        let opened = (self.geometry.windows(time.plus(-slack)).next())
-            .map(|start| time.since(start))
-            .filter(|&since| since >= 0.0 && edge == Edge::Start);
-        // A beacon that a window has put off comes as that closes.
-        let put_off = opened.is_some_and(|since| since >= len - slack);
-        let in_window = opened.is_some() && !put_off;
-        let reach = (MOST_DELAY * self.geometry.min_turn).min(0.5);
-        // Two whose turns coincide drown each other's headers, and the pulse speaks for both.
-        let mut sender = None;
-        for neighbor in &mut self.neighbors {
-            if may_be_known && edge == Edge::Start {
-                neighbor.watch_wish(position, &self.geometry, self.now);
-            }
-            let delayed = edge == Edge::Start
-                && !in_window
-                && neighbor.may_start_late(position, reach, self.now);
-            let late = neighbor.live
-                && neighbor.standing != Standing::Noise
-                && (delayed || (put_off && neighbor.turn.contains(position)));
-            if may_be_known
-                && (late || neighbor.accounts_for((edge, position), &self.geometry, self.now))
-            {
-                neighbor.hear_pulse(heard, edge, self.now);
-                // A parked node that goes unread may have been seated since, or be another.
-                if !neighbor.said.parked || self.now - neighbor.account.heard <= FRESH {
-                    sender.get_or_insert(neighbor.said);
-                }
-            }
-        }
-        let loud = heard.level_db >= LOUD_DB;
-        if loud && !may_be_known {
-            self.strays.foreign = Some(self.now);
-        }
-        if loud && edge == Edge::Start && (in_window || sender.is_none_or(|said| said.parked)) {
-            self.hellos.knocked = self.now;
-        }
-        // An interferer's air holds no data for this node, and it would not pause if asked.
-        let interferes =
-            |n: &Neighbor| n.standing == Standing::Interferer && n.turn.contains(position);
-        if sender.is_some()
-            || !loud
-            || in_window
-            || (self.arbiter.open && self.heeded().any(interferes))
-        {
-            return;
-        }
-        let warm = self.heeded().any(|n| n.said.open);
-        self.strays
-            .hear((edge, position), steps(slack / 2.0), warm, self.now);
     }
 
     /// Notes that the sample count has lost track of time by about `uncertainty` samples.

@@ -176,9 +176,11 @@ impl Mac {
             self.pin_a_wish();
         }
         self.grant_self();
-        // An unknown node would be an arbiter too.
+        // An unknown node would be an arbiter too. Its pulses may lie just where a known one's do,
+        // and then all that shows of it is that the known one's headers are drowned.
         let unknown = if before.is_empty() {
             self.strays.hint_at_a_slot(self.now)
+                || (self.needs_quiet() && self.strays.can_afford_quiet())
         } else {
             self.arbiter.hush && self.strays.recur(self.now)
         };
@@ -190,8 +192,11 @@ impl Mac {
             before
         };
         // The shortest slot has no room for data, and a wish may creep ahead of its grants for long.
-        let ample =
-            (self.wish.span.len / GRID * 3 / 4 * GRID).clamp(min_len, min_len.saturating_mul(2));
+        // A small wish is a reason to keep less only where it lies.
+        let mut ample = min_len.saturating_mul(2);
+        if before.overlaps(self.wish.span) {
+            ample = (self.wish.span.len / GRID * 3 / 4 * GRID).clamp(min_len, ample);
+        }
         let mut hold = next_hold(kept, granted, self.wish.span, [min_len, ample]);
         // If they stay in each other's way, one has to go, and that costs least for the one with fewer neighbours.
         let stuck =

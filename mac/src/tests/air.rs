@@ -24,6 +24,8 @@ pub(super) struct Node {
     keyring: Option<Keyring>,
     /// It is not polled and hears nothing.
     pub away: bool,
+    /// Of this node's beacons in its slot, only the pulses get through.
+    pub drowned: Option<NodeId>,
     /// The turns that it was handed.
     pub turns: Vec<Turn>,
     pub events: Vec<Event>,
@@ -68,6 +70,7 @@ impl Network {
             mac: Mac::new(config, LocalTime::from_sample(self.now), run).unwrap(),
             keyring: key.map(|key| Keyring::new(&Key::from_bytes([key; 32]), Mode::Encrypt, run)),
             away: false,
+            drowned: None,
             turns: Vec::new(),
             events: Vec::new(),
             packets: Vec::new(),
@@ -179,7 +182,12 @@ impl Node {
                             .map(|(stamp, bytes)| (Some(stamp), bytes))
                     }) {
                     Ok((stamp, bytes)) => {
-                        (self.mac).handle_beacon(arrival, &Beacon::decode(bytes).unwrap(), stamp);
+                        let beacon = Beacon::decode(bytes).unwrap();
+                        if self.drowned == Some(beacon.sender()) && !beacon.is_hello() {
+                            self.mac.handle_pulse(arrival, Edge::Start);
+                        } else {
+                            self.mac.handle_beacon(arrival, &beacon, stamp);
+                        }
                     }
                     Err(_) => self.mac.handle_pulse(arrival, Edge::Start),
                 }

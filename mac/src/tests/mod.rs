@@ -2,6 +2,7 @@
 
 mod air;
 mod attacks;
+mod masked;
 mod stalls;
 mod strangers;
 mod windows;
