@@ -90,6 +90,8 @@ pub(super) struct Receiver {
     progress: [usize; ACK_HISTORY],
     /// No acknowledgement has yet told of the last turn's progress.
     untold: bool,
+    /// The last one was cut short for room.
+    cut: bool,
 }
 
 impl Receiver {
@@ -107,6 +109,7 @@ impl Receiver {
             arrived: VecDeque::new(),
             progress: [0; ACK_HISTORY],
             untold: false,
+            cut: false,
         }
     }
 
@@ -185,7 +188,10 @@ impl Receiver {
             bitmap: &bitmap[..len],
         };
         ack.write(out);
-        self.untold &= len < whole;
+        // One that is cut short is tried again, but only once: in a slot that never has the room it
+        // would keep data out for ever.
+        self.untold &= len < whole && !self.cut;
+        self.cut = len < whole;
         true
     }
 
@@ -234,5 +240,31 @@ impl Receiver {
                 None => inbox.counters.count_drops(DropReason::Incomplete, 1),
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn news_that_never_fits_is_given_up() {
+        let mut section = Section {
+            to: 2,
+            stream: 7,
+            serial: 0,
+            floor: 0,
+        };
+        let mut receiver = Receiver::new(1, &section, 1000);
+        let mut inbox = Inbox::new(1000);
+        for serial in 0..200 {
+            section.serial = serial;
+            receiver.handle_section(&section, &[], &mut inbox);
+        }
+        // 200 sections need 25 bytes of bitmap, and there is room for 10.
+        let acks = (0..20).filter(|_| {
+            receiver.begin_turn() && receiver.write_ack(10.0, wire::ACK_LEN + 10, &mut Vec::new())
+        });
+        assert_eq!(acks.count(), 3, "the usual two, and one more try");
     }
 }
