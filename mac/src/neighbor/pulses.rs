@@ -73,10 +73,10 @@ impl Neighbor {
     }
 
     /// Whether it is an interferer that may be sending at `position`. While its headers are drowned
-    /// its slot goes on drifting unseen, so then the air beside that counts too.
-    pub(crate) fn interferes_at(&self, position: u32, now: f64) -> bool {
+    /// its slot may drift unseen, so then the air within `reach` frames of that counts too.
+    pub(crate) fn interferes_at(&self, position: u32, reach: f64, now: f64) -> bool {
         let drift = if self.is_drowned(now) {
-            self.turn.len
+            steps(reach)
         } else {
             0
         };
@@ -150,9 +150,9 @@ mod tests {
     fn an_interferer_that_goes_unread_may_have_drifted() {
         let hold = Span::between(0.2, 0.3);
         let (mut neighbor, _) = member(hold, hold);
-        assert!(!neighbor.interferes_at(steps(0.25), 11.25));
+        assert!(!neighbor.interferes_at(steps(0.25), 0.05, 11.25));
         neighbor.standing = Standing::Interferer;
-        let at = |now| [0.25, 0.35, 0.45].map(|at| neighbor.interferes_at(steps(at), now));
+        let at = |now| [0.25, 0.34, 0.36].map(|at| neighbor.interferes_at(steps(at), 0.05, now));
         assert_eq!(at(11.0), [true, false, false]);
         assert_eq!(at(20.0), [true, true, false]);
     }

@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 use super::Mac;
 use crate::beacon::{MAX_NEIGHBORS, Standing, Verdict};
-use crate::grade::LOUD_DB;
+use crate::grade::{LOUD_DB, STRONG_DB};
 use crate::lease::{Claim, Lease};
 use crate::neighbor::Neighbor;
 use crate::span::{Span, steps};
@@ -299,18 +299,24 @@ impl Mac {
 
     /// Whether a header that the node needs is being drowned.
     pub(super) fn needs_quiet(&self) -> bool {
-        // Many faint senders together can drown a weak neighbour, and they would not pause.
+        self.strays.recur(self.now) || self.has_a_drowned_arbiter()
+    }
+
+    /// Whether one is there whose beacons are lost to a sender that a pause would silence.
+    pub(super) fn has_a_drowned_arbiter(&self) -> bool {
         let drowned = |n: &Neighbor| {
-            let overlaps = n.ruling.1 == Verdict::Overlap && self.now - n.slot_heard > RENEWAL;
-            // A newcomer cannot excuse it by the link's loss, since all that it has seen of that is this.
-            let unread = n.is_drowned(self.now) || (!self.is_seated() && n.is_masked(self.now));
-            n.is_arbiter()
-                && (overlaps
-                    || (unread
-                        && self.now - n.pulse_heard.max(n.account.heard) < FRESH
-                        && n.grade.level_db > LOUD_DB + 6.0))
+            let unread = self.now - n.slot_heard > RENEWAL;
+            // Many faint senders together can drown a weak neighbour, and they would not pause.
+            // A newcomer cannot put it down to the link's loss, of which it has seen nothing else.
+            let unexplained = if self.is_seated() {
+                n.is_drowned(self.now) && n.grade.level_db > LOUD_DB + 6.0
+            } else {
+                unread && n.grade.level_db >= STRONG_DB
+            };
+            let present = self.now - n.pulse_heard.max(n.account.heard) < FRESH;
+            (unread && n.ruling.1 == Verdict::Overlap) || (unexplained && present)
         };
-        self.strays.recur(self.now) || self.neighbors.iter().any(drowned)
+        self.neighbors.iter().any(|n| n.is_arbiter() && drowned(n))
     }
 
     /// The air that every arbiter, and this node itself, has set aside for it. The turn that takes

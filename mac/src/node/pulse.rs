@@ -4,7 +4,7 @@ use super::Mac;
 use super::place::MOST_DELAY;
 use crate::beacon::Standing;
 use crate::grade::LOUD_DB;
-use crate::neighbor::Said;
+use crate::neighbor::{Neighbor, Said};
 use crate::span::steps;
 use crate::timers::FRESH;
 use crate::{Arrival, Edge};
@@ -35,6 +35,9 @@ impl Mac {
 
     /// Takes in a pulse, which `may_be_known` unless its header has shown that it is no neighbour's.
     pub(super) fn hear_pulse(&mut self, heard: Arrival, edge: Edge, may_be_known: bool) {
+        if !heard.is_finite() {
+            return;
+        }
         let seen = self.sight(heard, edge);
         let sender = may_be_known.then(|| self.credit(heard, seen)).flatten();
         if heard.level_db < LOUD_DB {
@@ -47,14 +50,18 @@ impl Mac {
             self.hellos.knocked = self.now;
         }
         // An interferer's air holds no data for this node, and it would not pause if asked.
-        let harmless = || {
-            self.arbiter.open && (self.heeded()).any(|n| n.interferes_at(seen.position, self.now))
-        };
+        let interferes = |n: &Neighbor| n.interferes_at(seen.position, self.reach(), self.now);
+        let harmless = || self.arbiter.open && self.neighbors.iter().any(interferes);
         if sender.is_none() && !seen.in_window && !harmless() {
             let warm = self.heeded().any(|n| n.said.open);
             let tolerance = steps(self.geometry.slack / 2.0);
             (self.strays).hear((edge, seen.position), tolerance, warm, self.now);
         }
+    }
+
+    /// How far from where it was last read a neighbour's pulse may be, in frames.
+    fn reach(&self) -> f64 {
+        (MOST_DELAY * self.geometry.min_turn).min(0.5)
     }
 
     fn sight(&self, heard: Arrival, edge: Edge) -> Sighting {
@@ -79,7 +86,7 @@ impl Mac {
     /// But it is the START of only one, and the other's may still come.
     fn credit(&mut self, heard: Arrival, seen: Sighting) -> Option<Said> {
         let (edge, position, now) = (seen.edge, seen.position, self.now);
-        let reach = (MOST_DELAY * self.geometry.min_turn).min(0.5);
+        let reach = self.reach();
         let starts = edge == Edge::Start && !seen.in_window;
         let (mut sender, mut most_due) = (None, None);
         for (index, neighbor) in self.neighbors.iter_mut().enumerate() {
@@ -98,7 +105,7 @@ impl Mac {
             if !neighbor.said.parked || now - neighbor.account.heard <= FRESH {
                 sender.get_or_insert(neighbor.said);
             }
-            if starts && neighbor.is_yet_to_start(reach, now) {
+            if edge == Edge::Start && neighbor.is_yet_to_start(reach, now) {
                 let overdue = position.wrapping_sub(neighbor.turn.start).cast_signed();
                 most_due = most_due.max(Some((overdue, index)));
             }
@@ -114,7 +121,6 @@ impl Mac {
 mod tests {
     use super::*;
     use crate::beacon::{Beacon, Kind, Name};
-    use crate::neighbor::Neighbor;
     use crate::span::Span;
     use crate::{Airtime, Config, LocalTime};
 

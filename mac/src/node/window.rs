@@ -75,7 +75,7 @@ impl Mac {
         ahead != 0.0
             && !self.is_seated()
             && self.strays.can_afford_quiet()
-            && self.heeded().any(|n| n.said.open && n.ahead.is_none())
+            && (self.heeded()).any(|n| n.is_arbiter() && n.said.open && n.ahead.is_none())
             && self.heeded().all(|n| self.now - n.hushed > RENEWAL)
             && self.survey(from, ahead, Audience::Target).least > 0
             && self.survey(from, 0.0, Audience::Target).least == 0

@@ -180,7 +180,7 @@ impl Mac {
         // and then all that shows of it is that the known one's headers are drowned.
         let unknown = if before.is_empty() {
             self.strays.hint_at_a_slot(self.now)
-                || (self.needs_quiet() && self.strays.can_afford_quiet())
+                || (self.has_a_drowned_arbiter() && self.strays.can_afford_quiet())
         } else {
             self.arbiter.hush && self.strays.recur(self.now)
         };
