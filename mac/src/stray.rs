@@ -55,7 +55,10 @@ impl Strays {
             .iter_mut()
             .find(|s| s.edge == edge && near(s.position, position, tolerance))
         {
-            Some(stray) => (stray.position, stray.last) = (position, now),
+            Some(stray) => {
+                (stray.position, stray.last) = (position, now);
+                stray.in_slot |= warm;
+            }
             None => drop(self.seen.try_push(Stray {
                 edge,
                 position,
@@ -67,9 +70,16 @@ impl Strays {
     }
 
     /// Drops the strays that have begun `since` then, and turn out to be accounted for.
+    ///
+    /// It takes two senders to drown a header frame after frame, so one that is read explains only
+    /// half of that. A vital stray of this kind is kept until it has lapsed.
     pub(crate) fn explain(&mut self, since: f64, accounts_for: impl Fn(Edge, u32) -> bool) {
-        self.seen
-            .retain(|stray| stray.first < since || !accounts_for(stray.edge, stray.position));
+        self.seen.retain(|stray| {
+            let drowned = stray.edge == Edge::Start && stray.in_slot && stray.recurs();
+            (self.vital && drowned)
+                || stray.first < since
+                || !accounts_for(stray.edge, stray.position)
+        });
     }
 
     /// How long the node tries to read their headers.
@@ -186,6 +196,18 @@ mod tests {
         assert!(strays.hint_at_a_slot(6.0));
         strays.explain(4.5, |_, _| true);
         assert!(!strays.hint_at_a_slot(6.0));
+    }
+
+    #[test]
+    fn one_node_does_not_explain_to_a_newcomer_why_its_header_was_drowned() {
+        let mut strays = Strays::default();
+        strays.hear((Edge::Start, 1000), 10, true, 5.0);
+        strays.hear((Edge::Start, 1000), 10, true, 6.0);
+        strays.vital = true;
+        strays.explain(0.0, |_, _| true);
+        assert!(strays.hint_at_a_slot(7.0));
+        strays.afford_quiet(10.0);
+        assert!(!strays.hint_at_a_slot(10.0));
     }
 
     #[test]
