@@ -33,7 +33,7 @@ pub(crate) const MEMORY: f64 = 32.0;
 /// A header at the lowest rate goes out once in this many if it fits, for newcomers that are far away.
 pub(crate) const PLAIN_EVERY: u32 = 4;
 
-/// Of the nodes within two hops, one sends an unasked hello in this many frames. Newcomers then
+/// Of the many nodes within two hops, one sends an unasked hello in this many frames. Newcomers then
 /// still find five windows in six free.
 pub(crate) const CALL: f64 = 3.0;
 

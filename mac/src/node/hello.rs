@@ -164,8 +164,13 @@ impl Mac {
         let sharing = (self.rivals.conflicting().count() + 1) as f64;
         let rest = if self.config.one_turn_a_frame {
             BLIND / sharing
+        } else if self.rivals.any_hidden() && self.is_cold() {
+            // Until data flows a call costs nothing and has no fixed place. It is also the last chance
+            // for two founders that picked the same air to find each other without a collision.
+            1.0
         } else if self.rivals.any_hidden() {
-            CALL
+            // Where few are, no third node may hear two that share air, and few newcomers need the window.
+            (sharing / CALL).min(CALL)
         } else {
             // Only a whole other network can share the air of a lone clique, and hardly that of a large one.
             sharing.max(CALL)

@@ -132,6 +132,22 @@ fn a_newcomer_that_can_read_no_beacon_waits_for_a_hello() {
 }
 
 #[test]
+fn founders_in_the_same_air_find_each_other_before_data_flows() {
+    // In this ring 3 and 4 are deaf to each other, and no third node hears both.
+    let text = "frames = 60\nlink-defaults = { beacon-loss = 0.1 }
+        link = [{ nodes = [1, 2] }, { nodes = [2, 3] }, { nodes = [3, 4], start = '600ms' }, { nodes = [4, 5] },
+                { nodes = [5, 6] }, { nodes = [6, 7] }, { nodes = [7, 1] }]
+        node = [{ id = 1, slot = [0, 0.02] }, { id = 2, slot = [0.2, 0.22] }, { id = 3, slot = [0.5, 0.52] },
+                { id = 4, slot = [0.5, 0.52] }, { id = 5, slot = [0.7, 0.72] }, { id = 6, slot = [0.9, 0.92] },
+                { id = 7, slot = [0.35, 0.37] }]";
+    for run in seeds(150, |seed| play(text, seed).1) {
+        assert_eq!(run.data_collisions, 0, "seed {}", run.seed);
+        let delivered = run.nodes.iter().all(|n| n.first_packet_frame.is_some());
+        assert!(delivered, "seed {}", run.seed);
+    }
+}
+
+#[test]
 fn under_the_papers_law() {
     never_collides("law = \"paper\"", 10);
 }
