@@ -72,7 +72,7 @@ fn summarise(mut echoes: Vec<(f64, f64)>, rate: f64) -> anyhow::Result<Echo> {
     if heard < PULSES / 2 {
         bail!(
             "the radio heard only {heard} of its own pulses; raise the transmit or receive gain, \
-             or join the two ports through an attenuator of 30 dB or more"
+             or join the two ports through an attenuator of 40 dB or more"
         );
     }
     echoes.sort_by(|a, b| a.0.total_cmp(&b.0));
